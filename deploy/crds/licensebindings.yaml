@@ -1,0 +1,531 @@
+# Generated from src/crds by `npm run generate`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: licensebindings.licenselock.dev
+  labels:
+    app.kubernetes.io/name: licenselock
+  annotations:
+    licenselock.dev/crd-revision: "1"
+spec:
+  group: licenselock.dev
+  scope: Namespaced
+  names:
+    kind: LicenseBinding
+    listKind: LicenseBindingList
+    plural: licensebindings
+    singular: licensebinding
+    shortNames:
+      - licb
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - type: string
+          name: Kind
+          jsonPath: .spec.targetRef.kind
+        - type: string
+          name: Target
+          jsonPath: .spec.targetRef.name
+        - type: string
+          name: Ready
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - type: string
+          name: Reason
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - type: string
+          name: Seats
+          jsonPath: .status.seats.summary
+        - type: string
+          name: Expires
+          jsonPath: .status.expiresAt
+        - type: date
+          name: Age
+          jsonPath: .metadata.creationTimestamp
+        - type: string
+          name: Verified
+          jsonPath: .status.conditions[?(@.type=="Verified")].status
+          priority: 1
+        - type: string
+          name: Class
+          jsonPath: .spec.className
+          priority: 1
+        - type: string
+          name: Subscription
+          jsonPath: .status.locks[0].instanceId
+          priority: 1
+        - type: string
+          name: Lock
+          jsonPath: .status.locks[0].lockId
+          priority: 1
+        - type: string
+          name: Resource
+          jsonPath: .status.resourceId
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: A LicenseBinding locks Yandex Cloud Marketplace subscriptions to a workload.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              properties:
+                targetRef:
+                  type: object
+                  properties:
+                    apiVersion:
+                      description: apps/v1, or v1 for a Pod. The kind implies it.
+                      type: string
+                      enum:
+                        - apps/v1
+                        - v1
+                    kind:
+                      description: Deployment, StatefulSet, DaemonSet or Pod.
+                      type: string
+                      enum:
+                        - Deployment
+                        - StatefulSet
+                        - DaemonSet
+                        - Pod
+                        - deployment
+                        - statefulset
+                        - daemonset
+                        - pod
+                    name:
+                      type: string
+                      maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                          message: must be the name of a Kubernetes object
+                      description: The workload's name.
+                  required:
+                    - kind
+                    - name
+                  description: The workload to license, in the binding's namespace.
+                  x-kubernetes-validations:
+                    - rule: "!has(self.apiVersion) || (self.apiVersion == 'v1') == (self.kind in ['Pod', 'pod'])"
+                      message: must be v1 for a Pod and apps/v1 for the other kinds
+                      fieldPath: .apiVersion
+                subscription:
+                  type: object
+                  properties:
+                    instanceId:
+                      description: Lock this subscription.
+                      type: string
+                      maxLength: 100
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                          message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
+                    folderId:
+                      description: "A pool: take free subscriptions from this folder. Needs templateIds."
+                      type: string
+                      maxLength: 100
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                          message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
+                    claim:
+                      type: object
+                      properties:
+                        tokenSecretRef:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                                  message: must be the name of a Kubernetes object
+                              description: The Secret's name.
+                            key:
+                              default: token
+                              description: The key that holds the token.
+                              type: string
+                              maxLength: 253
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'^[-._a-zA-Z0-9]+$')
+                                  message: must be a key of a Secret
+                          required:
+                            - name
+                          description: A Secret with the purchase token. It may be deleted once the claim is made.
+                        resourceInfo:
+                          description: Sent with the claim, and stored by Marketplace.
+                          type: object
+                          properties:
+                            id:
+                              description: The customer's ID in your system.
+                              type: string
+                              maxLength: 256
+                            data:
+                              description: Further facts, up to 64.
+                              maxProperties: 64
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 1024
+                      required:
+                        - tokenSecretRef
+                      description: Claim a SaaS purchase token. A claim cannot be undone.
+                    templateIds:
+                      description: The plans that count. Without it, any product's subscription passes.
+                      minItems: 1
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 100
+                        x-kubernetes-validations:
+                          - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                            message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
+                  description: "Where the licence comes from: one of instanceId, folderId and claim."
+                  x-kubernetes-validations:
+                    - rule: "[has(self.instanceId), has(self.folderId), has(self.claim)].exists_one(set, set)"
+                      message: set exactly one of instanceId, folderId and claim
+                    - rule: "!has(self.folderId) || has(self.templateIds)"
+                      message: is required with folderId, so that no other product is taken
+                      fieldPath: .templateIds
+                lockPer:
+                  default: Workload
+                  description: Workload takes one subscription. Pod takes one for each replica, from a pool.
+                  type: string
+                  enum:
+                    - Workload
+                    - Pod
+                resourceId:
+                  description: Use this resource ID instead of the derived one, to adopt a lock or to name a SaaS
+                    customer. An operator that serves several namespaces accepts it only with
+                    credentialsRef or --allow-resource-id.
+                  type: string
+                  maxLength: 128
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[\s\xa0]*[!-~]+[\s\xa0]*$')
+                      message: must be ASCII with no spaces inside
+                credentialsRef:
+                  description: A Secret with an authorized key, used instead of the operator's own credentials.
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                          message: must be the name of a Kubernetes object
+                      description: The Secret's name.
+                    key:
+                      default: key.json
+                      description: The key that holds the authorized key.
+                      type: string
+                      maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[-._a-zA-Z0-9]+$')
+                          message: must be a key of a Secret
+                  required:
+                    - name
+                checkInterval:
+                  description: How often the lock is verified. Defaults to the operator's --check-interval.
+                  type: string
+                  maxLength: 32
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^ *(0|([0-9]{1,6} ?[sS] *|[0-9]{1,5}(\.[0-9])? ?[mhHdD] *)+) *$')
+                      message: must be a duration such as 90s, 5m, 1h30m or 3d (m means minutes)
+                    - rule: self.matches('[1-9]')
+                      message: must be at least 1s
+                outageTolerance:
+                  default: 72h
+                  description: How long a lock that cannot be verified still counts.
+                  type: string
+                  maxLength: 32
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^ *(0|([0-9]{1,6} ?[sS] *|[0-9]{1,5}(\.[0-9])? ?[mhHdD] *)+) *$')
+                      message: must be a duration such as 90s, 5m, 1h30m or 3d (m means minutes)
+                missingTargetTolerance:
+                  default: 10m
+                  description: How long locks are kept for a target that is gone.
+                  type: string
+                  maxLength: 32
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^ *(0|([0-9]{1,6} ?[sS] *|[0-9]{1,5}(\.[0-9])? ?[mhHdD] *)+) *$')
+                      message: must be a duration such as 90s, 5m, 1h30m or 3d (m means minutes)
+                driftPolicy:
+                  default: Relock
+                  description: "When the buyer unlinks the subscription: Relock takes it again; Report stays unlocked
+                    until the spec changes or a reconcile is requested."
+                  type: string
+                  enum:
+                    - Relock
+                    - Report
+                deletionPolicy:
+                  default: Release
+                  description: Retain leaves the locks in place, and frees a binding that is stuck terminating.
+                  type: string
+                  enum:
+                    - Release
+                    - Retain
+                enforcement:
+                  default:
+                    mode: Audit
+                    gracePeriod: 24h
+                  description: What happens to an unlicensed workload.
+                  type: object
+                  properties:
+                    mode:
+                      default: Audit
+                      description: Audit only reports. Gate holds back new pods. Evict also evicts running ones.
+                      type: string
+                      enum:
+                        - Audit
+                        - Gate
+                        - Evict
+                    gracePeriod:
+                      default: 24h
+                      description: From the loss of a licence to enforcement.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^ *(0|([0-9]{1,6} ?[sS] *|[0-9]{1,5}(\.[0-9])? ?[mhHdD] *)+) *$')
+                          message: must be a duration such as 90s, 5m, 1h30m or 3d (m means minutes)
+                licenseSecretName:
+                  description: Publish the licence to the product in a Secret of this name.
+                  type: string
+                  maxLength: 253
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                      message: must be the name of a Kubernetes object
+                className:
+                  default: default
+                  description: Which operator installation serves this binding. Immutable.
+                  type: string
+                  maxLength: 63
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$')
+                      message: 'must be a DNS label: lower-case letters, digits and "-"'
+                    - rule: self == oldSelf
+                      message: "is immutable: delete the binding and create it again"
+                suspend:
+                  default: false
+                  description: Stop checking and enforcing. Deletion still releases.
+                  type: boolean
+              required:
+                - targetRef
+                - subscription
+              description: Which subscription to lock to which workload.
+              x-kubernetes-validations:
+                - rule: self.lockPer != 'Pod' || has(self.subscription.folderId)
+                  message: "Pod needs a pool: set subscription.folderId"
+                  fieldPath: .lockPer
+                - rule: "!has(self.licenseSecretName) || !has(self.credentialsRef) || self.licenseSecretName !=
+                    self.credentialsRef.name"
+                  message: must differ from credentialsRef.name
+                  fieldPath: .licenseSecretName
+            status:
+              default:
+                observedGeneration: -1
+              type: object
+              properties:
+                observedGeneration:
+                  default: -1
+                  description: The generation that this status is about.
+                  type: integer
+                  format: int64
+                resourceId:
+                  description: The target's resource ID. Seats add _<n> to it.
+                  type: string
+                expiresAt:
+                  description: The earliest end of a locked subscription.
+                  type: string
+                  format: date-time
+                seats:
+                  description: "With lockPer: Workload, the whole workload is one seat."
+                  type: object
+                  properties:
+                    wanted:
+                      type: integer
+                      description: How many subscriptions the target needs.
+                      format: int64
+                    locked:
+                      type: integer
+                      description: How many of them are locked and valid.
+                      format: int64
+                    summary:
+                      description: locked/wanted, for kubectl get.
+                      type: string
+                  required:
+                    - wanted
+                    - locked
+                locks:
+                  description: The locks that were held at the last check.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      instanceId:
+                        type: string
+                        description: The subscription.
+                      resourceId:
+                        type: string
+                        description: The resource ID that it is locked to.
+                      lockId:
+                        type: string
+                        description: The lock's ID in the License Manager.
+                      folderId:
+                        description: The subscription's folder.
+                        type: string
+                      templateId:
+                        description: The subscription's plan.
+                        type: string
+                      subscriptionState:
+                        description: ACTIVE, CANCELLED, EXPIRED and so on.
+                        type: string
+                      expiresAt:
+                        description: The end of the subscription's paid period.
+                        type: string
+                        format: date-time
+                      autoRenew:
+                        description: Whether the subscription renews by itself.
+                        type: boolean
+                      valid:
+                        description: Whether the lock counted when it was last checked.
+                        type: boolean
+                      seat:
+                        description: "With lockPer: Pod, the seat's number."
+                        type: integer
+                        format: int64
+                      pod:
+                        description: "With lockPer: Pod, the pod that holds the seat."
+                        type: string
+                      claimed:
+                        description: The lock came with a claim, and cannot be released.
+                        type: boolean
+                    required:
+                      - instanceId
+                      - resourceId
+                      - lockId
+                intents:
+                  description: Locks that were about to be taken, and whose outcome is not known yet.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      instanceId:
+                        type: string
+                        description: The subscription.
+                      resourceId:
+                        type: string
+                        description: The resource ID that it is locked to.
+                      at:
+                        type: string
+                        description: When the intent was recorded.
+                    required:
+                      - instanceId
+                      - resourceId
+                      - at
+                lapses:
+                  description: Seats that have lost their licence.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      seat:
+                        type: integer
+                        description: "The seat's number; 0 with lockPer: Workload."
+                        format: int64
+                      since:
+                        type: string
+                        format: date-time
+                        description: When its grace period began.
+                      unlinked:
+                        description: "With driftPolicy: Report, the subscription that the buyer unlinked."
+                        type: string
+                    required:
+                      - seat
+                      - since
+                claim:
+                  description: The product instance that was claimed.
+                  type: object
+                  properties:
+                    productId:
+                      description: The Marketplace product.
+                      type: string
+                    productInstanceId:
+                      type: string
+                      description: The buyer's instance of the product.
+                    instanceId:
+                      description: The subscription that came with it, if any.
+                      type: string
+                    resourceId:
+                      type: string
+                      description: The resource ID that it was claimed for.
+                    state:
+                      type: string
+                      description: ACTIVATED, DEACTIVATED, PENDING_ACTIVATION, DEPRECATED or DELETED.
+                  required:
+                    - productInstanceId
+                    - resourceId
+                    - state
+                rejectedToken:
+                  description: A fingerprint of the purchase token that was rejected, so it is not sent again.
+                  type: string
+                enforceAfter:
+                  description: When pods are, or were first, held back.
+                  type: string
+                  format: date-time
+                targetMissingSince:
+                  description: When the target was found gone.
+                  type: string
+                  format: date-time
+                licenseSecretName:
+                  description: The licence Secret that was published.
+                  type: string
+                lastHandledReconcileAt:
+                  description: The last value of the annotation licenselock.dev/requestedAt that was handled.
+                  type: string
+                conditions:
+                  description: Conditions, following kstatus.
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: Ready, Verified, Enforced, Reconciling or Stalled.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: True, False or Unknown.
+                      reason:
+                        type: string
+                        description: The cause, as one word for programs.
+                      message:
+                        type: string
+                        description: The cause and the fix, for people.
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When status last flipped.
+                      observedGeneration:
+                        description: The generation that this condition is about.
+                        type: integer
+                        format: int64
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+              description: What the operator last saw.

@@ -1,0 +1,51 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { DURATION_HINT, parseDuration } from '../crds/duration.ts';
+
+/** The command was called wrongly: exit code 2. */
+export class UsageError extends Error {
+  override readonly name: string = 'UsageError';
+}
+
+/** An option that can also be set by its variable: `--cluster-id` by `LICENSELOCK_CLUSTER_ID`. */
+export function flag(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  return option.env(`LICENSELOCK_${option.name().replaceAll('-', '_').toUpperCase()}`);
+}
+
+/** A switch that reads its value. Commander's own would take `LICENSELOCK_X=false` for true. */
+export function booleanFlag(name: string, description: string): Option {
+  return flag(`${name} [true|false]`, description)
+    .preset('true')
+    .argParser(toBoolean)
+    .default(false);
+}
+
+function toBoolean(text: string): boolean {
+  const word = text.trim().toLowerCase();
+  if (['true', '1', 'yes', 'on'].includes(word)) return true;
+  if (['false', '0', 'no', 'off', ''].includes(word)) return false;
+  throw new InvalidArgumentError('It must be true or false.');
+}
+
+export function wholeNumber(min: number, max: number): (text: string) => number {
+  return (text) => {
+    const value = /^\d+$/.test(text.trim()) ? Number(text) : NaN;
+    if (value >= min && value <= max) return value;
+    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
+  };
+}
+
+/** Parses a duration of at least one second into milliseconds. */
+export function duration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new InvalidArgumentError(`It ${DURATION_HINT}.`);
+  if (ms < 1000) throw new InvalidArgumentError('It must be at least 1s.');
+  return ms;
+}
+
+export function matching(pattern: RegExp, expectation: string): (text: string) => string {
+  return (text) => {
+    if (pattern.test(text.trim())) return text.trim();
+    throw new InvalidArgumentError(`It must be ${expectation}.`);
+  };
+}

@@ -1,0 +1,25 @@
+/** The names that licenselock puts on objects. Users' manifests and stored objects rely on them. */
+
+export const GROUP = 'licenselock.dev';
+export const VERSION = 'v1alpha1';
+export const API_VERSION = `${GROUP}/${VERSION}`;
+export const KIND = 'LicenseBinding';
+export const PLURAL = 'licensebindings';
+export const CRD_NAME = `${PLURAL}.${GROUP}`;
+
+export const RELEASE_FINALIZER = `${GROUP}/release`;
+export const CREDENTIALS_FINALIZER_PREFIX = `${GROUP}/credentials-`;
+export const SCHEDULING_GATE = `${GROUP}/license`;
+
+export const REQUIRED_LABEL = `${GROUP}/required`;
+export const LICENSE_SECRET_LABEL = `${GROUP}/license-secret`;
+
+export const REQUESTED_AT_ANNOTATION = `${GROUP}/requestedAt`;
+export const RESOURCE_ID_ANNOTATION = `${GROUP}/resource-id`;
+export const LEDGER_ANNOTATION = `${GROUP}/ledger`;
+export const CRD_REVISION_ANNOTATION = `${GROUP}/crd-revision`;
+
+export const TARGET_KINDS = ['Deployment', 'StatefulSet', 'DaemonSet', 'Pod'] as const;
+export type TargetKind = (typeof TARGET_KINDS)[number];
+
+export const MAX_SEATS = 1000;

@@ -1,0 +1,217 @@
+import * as z from 'zod';
+import { DURATION_HINT, DURATION_PATTERN } from './duration.ts';
+import { TARGET_KINDS, type TargetKind } from './names.ts';
+
+export const DNS_LABEL = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
+const DNS_SUBDOMAIN = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/;
+
+interface Rule {
+  rule: string;
+  message: string;
+  fieldPath?: string;
+}
+
+const rules = (...list: Rule[]): Record<string, Rule[]> => ({ 'x-kubernetes-validations': list });
+
+/** The API server checks the pattern by a CEL rule, whose message reads better than a regex. */
+function text(pattern: RegExp, maxLength: number, message: string, ...more: Rule[]): z.ZodString {
+  return z
+    .string()
+    .max(maxLength)
+    .refine((value) => pattern.test(value), message)
+    .meta(rules({ rule: `self.matches(r'${pattern.source}')`, message }, ...more));
+}
+
+const duration = (...more: Rule[]): z.ZodString =>
+  text(DURATION_PATTERN, 32, DURATION_HINT, ...more);
+
+const objectName = text(DNS_SUBDOMAIN, 253, 'must be the name of a Kubernetes object');
+const secretKey = text(/^[-._a-zA-Z0-9]+$/, 253, 'must be a key of a Secret');
+
+// IDs get pasted from the console, with whatever white space was around them.
+const cloudId = text(
+  /^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$/,
+  100,
+  'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."',
+).trim();
+
+const targetRef = z
+  .object({
+    apiVersion: z
+      .enum(['apps/v1', 'v1'])
+      .optional()
+      .describe('apps/v1, or v1 for a Pod. The kind implies it.'),
+    kind: z
+      .enum([...TARGET_KINDS, ...TARGET_KINDS.map((kind) => kind.toLowerCase())])
+      .transform(toTargetKind)
+      .describe('Deployment, StatefulSet, DaemonSet or Pod.'),
+    name: objectName.describe("The workload's name."),
+  })
+  .meta({
+    description: "The workload to license, in the binding's namespace.",
+    ...rules({
+      rule: "!has(self.apiVersion) || (self.apiVersion == 'v1') == (self.kind in ['Pod', 'pod'])",
+      message: 'must be v1 for a Pod and apps/v1 for the other kinds',
+      fieldPath: '.apiVersion',
+    }),
+  });
+
+function toTargetKind(written: string): TargetKind {
+  return TARGET_KINDS.find((kind) => kind.toLowerCase() === written.toLowerCase()) as TargetKind;
+}
+
+const claim = z
+  .object({
+    tokenSecretRef: z
+      .object({
+        name: objectName.describe("The Secret's name."),
+        key: secretKey.default('token').describe('The key that holds the token.'),
+      })
+      .describe('A Secret with the purchase token. It may be deleted once the claim is made.'),
+    resourceInfo: z
+      .object({
+        id: z.string().max(256).optional().describe("The customer's ID in your system."),
+        data: z
+          .record(z.string(), z.string().max(1024))
+          .optional()
+          .meta({ description: 'Further facts, up to 64.', maxProperties: 64 }),
+      })
+      .optional()
+      .describe('Sent with the claim, and stored by Marketplace.'),
+  })
+  .describe('Claim a SaaS purchase token. A claim cannot be undone.');
+
+const ONE_SOURCE = 'set exactly one of instanceId, folderId and claim';
+const POOL_NEEDS_TEMPLATES = 'is required with folderId, so that no other product is taken';
+const SEATS_NEED_POOL = 'Pod needs a pool: set subscription.folderId';
+
+const subscription = z
+  .object({
+    instanceId: cloudId.optional().describe('Lock this subscription.'),
+    folderId: cloudId
+      .optional()
+      .describe('A pool: take free subscriptions from this folder. Needs templateIds.'),
+    claim: claim.optional(),
+    templateIds: z
+      .array(cloudId)
+      .min(1)
+      .max(64)
+      .optional()
+      .describe("The plans that count. Without it, any product's subscription passes."),
+  })
+  .refine((it) => [it.instanceId, it.folderId, it.claim].filter(Boolean).length === 1, ONE_SOURCE)
+  .refine((it) => !it.folderId || it.templateIds, {
+    error: POOL_NEEDS_TEMPLATES,
+    path: ['templateIds'],
+  })
+  .meta({
+    description: 'Where the licence comes from: one of instanceId, folderId and claim.',
+    ...rules(
+      {
+        rule: '[has(self.instanceId), has(self.folderId), has(self.claim)].exists_one(set, set)',
+        message: ONE_SOURCE,
+      },
+      {
+        rule: '!has(self.folderId) || has(self.templateIds)',
+        message: POOL_NEEDS_TEMPLATES,
+        fieldPath: '.templateIds',
+      },
+    ),
+  });
+
+const enforcement = z.object({
+  mode: z
+    .enum(['Audit', 'Gate', 'Evict'])
+    .default('Audit')
+    .describe('Audit only reports. Gate holds back new pods. Evict also evicts running ones.'),
+  gracePeriod: duration().default('24h').describe('From the loss of a licence to enforcement.'),
+});
+
+export const specFields = {
+  targetRef,
+  subscription,
+  lockPer: z
+    .enum(['Workload', 'Pod'])
+    .default('Workload')
+    .describe('Workload takes one subscription. Pod takes one for each replica, from a pool.'),
+  resourceId: text(/^[\s\xa0]*[!-~]+[\s\xa0]*$/, 128, 'must be ASCII with no spaces inside')
+    .trim()
+    .optional()
+    .describe(
+      'Use this resource ID instead of the derived one, to adopt a lock or to name a SaaS ' +
+        'customer. An operator that serves several namespaces accepts it only with ' +
+        'credentialsRef or --allow-resource-id.',
+    ),
+  credentialsRef: z
+    .object({
+      name: objectName.describe("The Secret's name."),
+      key: secretKey.default('key.json').describe('The key that holds the authorized key.'),
+    })
+    .optional()
+    .describe("A Secret with an authorized key, used instead of the operator's own credentials."),
+  checkInterval: duration({ rule: "self.matches('[1-9]')", message: 'must be at least 1s' })
+    .optional()
+    .describe("How often the lock is verified. Defaults to the operator's --check-interval."),
+  outageTolerance: duration()
+    .default('72h')
+    .describe('How long a lock that cannot be verified still counts.'),
+  missingTargetTolerance: duration()
+    .default('10m')
+    .describe('How long locks are kept for a target that is gone.'),
+  driftPolicy: z
+    .enum(['Relock', 'Report'])
+    .default('Relock')
+    .describe(
+      'When the buyer unlinks the subscription: Relock takes it again; Report stays unlocked ' +
+        'until the spec changes or a reconcile is requested.',
+    ),
+  deletionPolicy: z
+    .enum(['Release', 'Retain'])
+    .default('Release')
+    .describe('Retain leaves the locks in place, and frees a binding that is stuck terminating.'),
+  enforcement: enforcement
+    .default({ mode: 'Audit', gracePeriod: '24h' })
+    .describe('What happens to an unlicensed workload.'),
+  licenseSecretName: objectName
+    .optional()
+    .describe('Publish the licence to the product in a Secret of this name.'),
+  className: text(DNS_LABEL, 63, 'must be a DNS label: lower-case letters, digits and "-"', {
+    rule: 'self == oldSelf',
+    message: 'is immutable: delete the binding and create it again',
+  })
+    .default('default')
+    .describe('Which operator installation serves this binding. Immutable.'),
+  suspend: z
+    .boolean()
+    .default(false)
+    .describe('Stop checking and enforcing. Deletion still releases.'),
+};
+
+/**
+ * The chart's first copy of the CRD is lenient, so the operator cannot count on the API server
+ * having checked a spec: each CEL rule that the reconciler relies on has a twin in zod.
+ */
+export const specSchema = z
+  .object(specFields)
+  .refine((it) => it.lockPer !== 'Pod' || it.subscription.folderId, {
+    error: SEATS_NEED_POOL,
+    path: ['lockPer'],
+  })
+  .meta({
+    description: 'Which subscription to lock to which workload.',
+    ...rules(
+      {
+        rule: "self.lockPer != 'Pod' || has(self.subscription.folderId)",
+        message: SEATS_NEED_POOL,
+        fieldPath: '.lockPer',
+      },
+      {
+        rule: '!has(self.licenseSecretName) || !has(self.credentialsRef) || self.licenseSecretName != self.credentialsRef.name',
+        message: 'must differ from credentialsRef.name',
+        fieldPath: '.licenseSecretName',
+      },
+    ),
+  });
+
+export type BindingSpec = z.output<typeof specSchema>;
+export type TargetRef = Pick<BindingSpec['targetRef'], 'kind' | 'name'>;

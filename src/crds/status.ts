@@ -1,0 +1,145 @@
+import * as z from 'zod';
+
+export const UNLICENSED_REASONS = [
+  'TargetNotFound',
+  'SubscriptionNotFound',
+  'SubscriptionPending',
+  'SubscriptionExpired',
+  'SubscriptionInactive',
+  'TemplateMismatch',
+  'LockedElsewhere',
+  'Conflict',
+  'PoolExhausted',
+  'Unlocked',
+  'ClaimRejected',
+  'Unverified',
+  'InvalidSpec',
+] as const;
+export const UNVERIFIED_REASONS = [
+  'ServiceUnavailable',
+  'Unauthenticated',
+  'PermissionDenied',
+  'CredentialsInvalid',
+] as const;
+export const ENFORCED_REASONS = [
+  'Gating',
+  'Evicting',
+  'Licensed',
+  'InGracePeriod',
+  'GateMissing',
+] as const;
+
+export type UnlicensedReason = (typeof UNLICENSED_REASONS)[number];
+export type UnverifiedReason = (typeof UNVERIFIED_REASONS)[number];
+export type EnforcedReason = (typeof ENFORCED_REASONS)[number];
+export type ConditionType = 'Ready' | 'Verified' | 'Enforced' | 'Reconciling' | 'Stalled';
+
+const time = z.string().meta({ format: 'date-time' });
+
+const condition = z.object({
+  type: z.string().describe('Ready, Verified, Enforced, Reconciling or Stalled.'),
+  status: z.enum(['True', 'False', 'Unknown']).describe('True, False or Unknown.'),
+  reason: z.string().describe('The cause, as one word for programs.'),
+  message: z.string().describe('The cause and the fix, for people.'),
+  lastTransitionTime: time.describe('When status last flipped.'),
+  observedGeneration: z.int().optional().describe('The generation that this condition is about.'),
+});
+
+const pair = {
+  instanceId: z.string().describe('The subscription.'),
+  resourceId: z.string().describe('The resource ID that it is locked to.'),
+};
+
+const lock = z.object({
+  ...pair,
+  lockId: z.string().describe("The lock's ID in the License Manager."),
+  folderId: z.string().optional().describe("The subscription's folder."),
+  templateId: z.string().optional().describe("The subscription's plan."),
+  subscriptionState: z.string().optional().describe('ACTIVE, CANCELLED, EXPIRED and so on.'),
+  expiresAt: time.optional().describe("The end of the subscription's paid period."),
+  autoRenew: z.boolean().optional().describe('Whether the subscription renews by itself.'),
+  valid: z.boolean().optional().describe('Whether the lock counted when it was last checked.'),
+  seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
+  pod: z.string().optional().describe('With lockPer: Pod, the pod that holds the seat.'),
+  claimed: z.boolean().optional().describe('The lock came with a claim, and cannot be released.'),
+});
+
+const intent = z.object({
+  ...pair,
+  at: z.string().describe('When the intent was recorded.'),
+});
+
+const lapse = z.object({
+  seat: z.int().describe("The seat's number; 0 with lockPer: Workload."),
+  since: time.describe('When its grace period began.'),
+  unlinked: z
+    .string()
+    .optional()
+    .describe('With driftPolicy: Report, the subscription that the buyer unlinked.'),
+});
+
+const claim = z.object({
+  productId: z.string().optional().describe('The Marketplace product.'),
+  productInstanceId: z.string().describe("The buyer's instance of the product."),
+  instanceId: z.string().optional().describe('The subscription that came with it, if any.'),
+  resourceId: z.string().describe('The resource ID that it was claimed for.'),
+  state: z.string().describe('ACTIVATED, DEACTIVATED, PENDING_ACTIVATION, DEPRECATED or DELETED.'),
+});
+
+export const statusSchema = z
+  .object({
+    observedGeneration: z.int().default(-1).describe('The generation that this status is about.'),
+    resourceId: z.string().optional().describe("The target's resource ID. Seats add _<n> to it."),
+    expiresAt: time.optional().describe('The earliest end of a locked subscription.'),
+    seats: z
+      .object({
+        wanted: z.int().describe('How many subscriptions the target needs.'),
+        locked: z.int().describe('How many of them are locked and valid.'),
+        summary: z.string().optional().describe('locked/wanted, for kubectl get.'),
+      })
+      .optional()
+      .describe('With lockPer: Workload, the whole workload is one seat.'),
+    locks: z.array(lock).optional().describe('The locks that were held at the last check.'),
+    intents: z
+      .array(intent)
+      .optional()
+      .describe('Locks that were about to be taken, and whose outcome is not known yet.'),
+    lapses: z.array(lapse).optional().describe('Seats that have lost their licence.'),
+    claim: claim.optional().describe('The product instance that was claimed.'),
+    rejectedToken: z
+      .string()
+      .optional()
+      .describe('A fingerprint of the purchase token that was rejected, so it is not sent again.'),
+    enforceAfter: time.optional().describe('When pods are, or were first, held back.'),
+    targetMissingSince: time.optional().describe('When the target was found gone.'),
+    licenseSecretName: z.string().optional().describe('The licence Secret that was published.'),
+    lastHandledReconcileAt: z
+      .string()
+      .optional()
+      .describe('The last value of the annotation licenselock.dev/requestedAt that was handled.'),
+    conditions: z
+      .array(condition)
+      .optional()
+      .meta({
+        description: 'Conditions, following kstatus.',
+        'x-kubernetes-list-type': 'map',
+        'x-kubernetes-list-map-keys': ['type'],
+      }),
+  })
+  .describe('What the operator last saw.');
+
+export type BindingStatus = z.output<typeof statusSchema>;
+export type Condition = z.output<typeof condition>;
+export type LockStatus = z.output<typeof lock>;
+export type Intent = z.output<typeof intent>;
+export type Lapse = z.output<typeof lapse>;
+export type ClaimStatus = z.output<typeof claim>;
+
+export function conditionOf(status: BindingStatus, type: ConditionType): Condition | undefined {
+  return status.conditions?.find((it) => it.type === type);
+}
+
+/** Kubernetes keeps times to the second. */
+export function toTimestamp(ms: number): string {
+  return new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
+}
