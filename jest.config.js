@@ -13,7 +13,9 @@ export default {
     {
       ...shared,
       displayName: 'integration',
-      testMatch: ['<rootDir>/test/integration/**/*.test.ts'],
+      testMatch: ['<rootDir>/test/{integration,cluster}/**/*.test.ts'],
+      globalSetup: '<rootDir>/test/cluster/jest-setup.js',
+      globalTeardown: '<rootDir>/test/cluster/jest-teardown.js',
     },
   ],
 };

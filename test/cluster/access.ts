@@ -1,0 +1,78 @@
+import { KubeConfig } from '@kubernetes/client-node';
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import https from 'node:https';
+import { dirname, join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
+import { run, type Result, type RunOptions } from './processes.ts';
+import { program } from './programs.ts';
+
+// Tests read whatever the API server returns; their assertions are the type check.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Json = any;
+
+export interface Access {
+  kubectl(args: string[], options?: RunOptions): Promise<Result>;
+  /** A PATCH is a merge patch unless `contentType` says otherwise. Throws an ApiError. */
+  request(method: string, path: string, body?: unknown, contentType?: string): Promise<Json>;
+  /** The events of a watch on a collection, until the server ends it or `signal` aborts. */
+  watch(path: string, signal: AbortSignal): AsyncIterable<{ type: string; object: Json }>;
+}
+
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function connect(kubeconfig: string): Access {
+  const config = new KubeConfig();
+  config.loadFromFile(kubeconfig);
+  // Idle sockets go early, so that none is reused just as the server closes it.
+  const agent = new https.Agent({ keepAlive: true, timeout: 20_000 });
+
+  async function send(path: string, options: https.RequestOptions, body?: string) {
+    await config.applyToHTTPSOptions(options);
+    const url = `${config.getCurrentCluster()!.server}${path}`;
+    const request = https.request(url, { ...options, agent }).end(body);
+    const [response] = (await once(request, 'response')) as [IncomingMessage];
+    request.on('error', (error) => response.destroy(error));
+    const status = response.statusCode!;
+    if (status < 300) return response;
+    throw new ApiError(status, `${options.method} ${path}: ${status} ${await text(response)}`);
+  }
+
+  return {
+    async kubectl(args, options) {
+      const cache = join(dirname(kubeconfig), 'cache');
+      const env = { ...process.env, KUBECACHEDIR: cache, ...options?.env };
+      return run(await program('kubectl'), ['--kubeconfig', kubeconfig, ...args], {
+        ...options,
+        env,
+      });
+    },
+
+    async request(method, path, body, contentType) {
+      const usual = method === 'PATCH' ? 'application/merge-patch+json' : 'application/json';
+      const payload = typeof body === 'string' ? body : JSON.stringify(body);
+      const headers = {
+        'content-type': contentType ?? usual,
+        // Node sends a DELETE's body unframed unless it is told the length.
+        'content-length': Buffer.byteLength(payload ?? ''),
+      };
+      const response = await send(path, { method, headers }, payload);
+      const answer = await text(response);
+      return response.headers['content-type']?.includes('json') ? JSON.parse(answer) : answer;
+    },
+
+    async *watch(path, signal) {
+      const url = `${path}${path.includes('?') ? '&' : '?'}watch=true`;
+      const input = await send(url, { method: 'GET', signal });
+      for await (const line of createInterface({ input })) yield JSON.parse(line);
+    },
+  };
+}

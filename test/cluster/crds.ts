@@ -1,0 +1,11 @@
+import { join } from 'node:path';
+import type { Access } from './access.ts';
+import { eventually } from './eventually.ts';
+import { root } from './paths.ts';
+
+/** Applies deploy/crds, and waits out the moment in which a new CRD answers 404 or 429. */
+export async function installCrds({ kubectl, request }: Access): Promise<void> {
+  await kubectl(['apply', '--server-side', '--force-conflicts', '-f', join(root, 'deploy/crds')]);
+  const path = '/apis/licenselock.dev/v1alpha1/licensebindings?resourceVersion=0';
+  await eventually(() => request('GET', path));
+}
