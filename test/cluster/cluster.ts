@@ -11,7 +11,7 @@ import {
 } from './control-plane.ts';
 import { eventually } from './eventually.ts';
 import { writeKubeconfig, type Login } from './kubeconfig.ts';
-import { startKubelet, type Kubelet } from './kubelet.ts';
+import { startKubelet, type Kubelet } from './kubelet/kubelet.ts';
 import { freePort } from './ports.ts';
 import { scratchDirectory, startDaemon, type Daemon } from './processes.ts';
 import { program, type ProgramName } from './programs.ts';
@@ -55,7 +55,7 @@ export async function startCluster({ controllers = true } = {}): Promise<Cluster
   async function startControllers(): Promise<void> {
     await start('kube-scheduler', schedulerFlags(kubeconfig));
     await start('kube-controller-manager', controllerManagerFlags(kubeconfig));
-    kubelet = await startKubelet(access);
+    kubelet = await startKubelet({ access, login, directory });
     const path = '/api/v1/namespaces/default/serviceaccounts/default';
     await eventually(() => access.request('GET', path), START_TIMEOUT);
   }

@@ -1,16 +1,22 @@
-import type { Access } from './access.ts';
+import type { Access } from '../access.ts';
 
 export const NODE_NAME = 'test-node';
 
 /** Registers a Node with room for any test, so that the real scheduler places pods. */
-export async function registerNode({ request }: Access): Promise<void> {
+export async function registerNode({ request }: Access, logPort: number): Promise<void> {
   const capacity = { cpu: '10000', memory: '100Ti', pods: '100000' };
   await request('POST', '/api/v1/nodes', {
     metadata: {
       name: NODE_NAME,
       labels: { 'kubernetes.io/hostname': NODE_NAME, 'kubernetes.io/os': 'linux' },
     },
-    status: { capacity, allocatable: capacity, conditions: [{ type: 'Ready', status: 'True' }] },
+    status: {
+      capacity,
+      allocatable: capacity,
+      conditions: [{ type: 'Ready', status: 'True' }],
+      addresses: [{ type: 'InternalIP', address: '127.0.0.1' }],
+      daemonEndpoints: { kubeletEndpoint: { Port: logPort } },
+    },
   });
   // Admission taints every new node as not ready, and no node controller runs here to undo that.
   await request('PATCH', `/api/v1/nodes/${NODE_NAME}`, { spec: { taints: null } });
