@@ -1,0 +1,100 @@
+{{/* How the operator and the drain hook reach the License Manager. The two must never differ. */}}
+
+{{/*
+The cluster ID outlives the cluster: a restored ConfigMap comes before kube-system's new UID.
+Empty where Helm cannot look things up (helm template, Argo CD); the operator then reads the UID.
+*/}}
+{{- define "licenselock.clusterId" -}}
+{{- $id := trim .Values.clusterId -}}
+{{- if not $id -}}
+  {{- $id = lookup "v1" "ConfigMap" .Release.Namespace (include "licenselock.fullname" .) | dig "data" "clusterId" "" -}}
+{{- end -}}
+{{- if not $id -}}
+  {{- $id = lookup "v1" "Namespace" "" "kube-system" | dig "metadata" "uid" "" -}}
+{{- end -}}
+{{- $id -}}
+{{- end -}}
+
+{{- define "licenselock.endpoint" -}}
+{{- if .Values.emulator.enabled -}}
+  {{- $port := eq .Values.licenseManager.transport "rest" | ternary 8091 8090 -}}
+  http://{{ include "licenselock.fullname" . }}-emulator.{{ .Release.Namespace }}.svc:{{ $port }}
+{{- else -}}
+  {{- .Values.licenseManager.endpoint -}}
+{{- end -}}
+{{- end -}}
+
+{{- define "licenselock.connectionArgs" -}}
+{{- $credentials := .Values.credentials -}}
+- --class={{ include "licenselock.className" . }}
+- --region={{ .Values.licenseManager.region }}
+- --transport={{ .Values.licenseManager.transport }}
+{{- with include "licenselock.endpoint" . }}
+- {{ printf "--endpoint=%s" . | quote }}
+{{- end }}
+{{- if .Values.licenseManager.ca }}
+- --ca-file=/etc/licenselock/config/ca.pem
+{{- end }}
+{{- if .Values.emulator.enabled }}
+- --iam-token-file=/etc/licenselock/config/emulator-token
+{{- else if include "licenselock.keySecret" . }}
+- --service-account-key-file=/etc/licenselock/credentials/key.json
+{{- else if $credentials.workloadIdentity.serviceAccountId }}
+- --metadata-auth
+{{- with $credentials.workloadIdentity.metadataUrl }}
+- {{ printf "--metadata-url=%s" . | quote }}
+{{- end }}
+{{- end }}
+{{- if .Values.allowResourceId }}
+- --allow-resource-id
+{{- end }}
+{{- if .Values.requireCredentialsRef }}
+- --require-credentials-ref
+{{- end }}
+{{- end -}}
+
+{{- define "licenselock.connectionEnv" -}}
+- name: LICENSELOCK_CLUSTER_ID
+  valueFrom:
+    configMapKeyRef:
+      name: {{ include "licenselock.fullname" . | quote }}
+      key: clusterId
+      optional: true
+{{- with .Values.extraEnv }}
+{{ toYaml . }}
+{{- end }}
+{{- end -}}
+
+{{/* The name of the Secret that holds the authorized key, if one does. */}}
+{{- define "licenselock.keySecret" -}}
+{{- if .Values.credentials.serviceAccountKey -}}
+  {{- include "licenselock.fullname" . }}-key
+{{- else -}}
+  {{- .Values.credentials.existingSecret.name -}}
+{{- end -}}
+{{- end -}}
+
+{{- define "licenselock.connectionMounts" -}}
+- {name: config, mountPath: /etc/licenselock/config, readOnly: true}
+{{- if include "licenselock.keySecret" . }}
+- {name: credentials, mountPath: /etc/licenselock/credentials, readOnly: true}
+{{- end }}
+{{- end -}}
+
+{{/* Takes the context, and whether the pod may start without its Secret. */}}
+{{- define "licenselock.connectionVolumes" -}}
+{{- $context := first . -}}
+{{- $credentials := $context.Values.credentials -}}
+- name: config
+  configMap:
+    name: {{ include "licenselock.fullname" $context | quote }}
+{{- with include "licenselock.keySecret" $context }}
+- name: credentials
+  secret:
+    secretName: {{ quote . }}
+    optional: {{ last $ }}
+    items:
+      - key: {{ empty $credentials.serviceAccountKey | ternary $credentials.existingSecret.key "key.json" | quote }}
+        path: key.json
+{{- end }}
+{{- end -}}

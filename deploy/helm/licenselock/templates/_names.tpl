@@ -1,0 +1,73 @@
+{{- define "licenselock.name" -}}
+{{- .Values.nameOverride | default .Chart.Name | lower | replace "_" "-" -}}
+{{- end -}}
+
+{{/* Tells apart copies whose names would be alike once shortened, or across namespaces. */}}
+{{- define "licenselock.hash" -}}
+{{- list .Release.Namespace .Release.Name (include "licenselock.name" .) | join "/" | sha256sum | trunc 6 -}}
+{{- end -}}
+
+{{/* The stem of object names: fit for a Service, with room for a suffix. */}}
+{{- define "licenselock.fullname" -}}
+{{- $name := include "licenselock.name" . -}}
+{{- $full := printf "%s-%s" .Release.Name $name -}}
+{{- if and .Chart.IsRoot (contains $name .Release.Name) -}}
+  {{- $full = .Release.Name -}}
+{{- end -}}
+{{- if regexMatch "^[a-z][-a-z0-9]{0,51}$" $full -}}
+  {{- $full -}}
+{{- else -}}
+  {{- $stem := printf "licenselock-%s" .Release.Name | replace "." "-" | trunc 45 -}}
+  {{- printf "%s-%s" $stem (include "licenselock.hash" .) -}}
+{{- end -}}
+{{- end -}}
+
+{{/* Names of cluster-scoped objects carry the namespace: release names repeat across namespaces. */}}
+{{- define "licenselock.clusterName" -}}
+{{- printf "%s:%s" (include "licenselock.fullname" .) .Release.Namespace -}}
+{{- end -}}
+
+{{/*
+The class that this copy serves, for a LicenseBinding in your own templates:
+  className: {{ include "licenselock.className" .Subcharts.licenselock | quote }}
+A binding's class is immutable, so this derivation can never change.
+*/}}
+{{- define "licenselock.className" -}}
+{{- if .Values.className -}}
+  {{- .Values.className -}}
+{{- else if .Chart.IsRoot -}}
+  default
+{{- else -}}
+  {{- printf "%s-%s" (.Release.Name | replace "." "-") (include "licenselock.hash" .) -}}
+{{- end -}}
+{{- end -}}
+
+{{- define "licenselock.leaseName" -}}
+licenselock-{{ include "licenselock.className" . }}
+{{- end -}}
+
+{{- define "licenselock.selectorLabels" -}}
+app.kubernetes.io/name: {{ include "licenselock.name" . | quote }}
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end -}}
+
+{{- define "licenselock.operatorLabels" -}}
+{{ include "licenselock.selectorLabels" . }}
+app.kubernetes.io/component: operator
+{{- end -}}
+
+{{- define "licenselock.labels" -}}
+{{ include "licenselock.selectorLabels" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service | quote }}
+helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" | quote }}
+{{- end -}}
+
+{{/* The metadata of a namespaced object. Takes the context and the object's name. */}}
+{{- define "licenselock.metadata" -}}
+{{- $context := first . -}}
+name: {{ last . | quote }}
+namespace: {{ $context.Release.Namespace | quote }}
+labels:
+  {{- include "licenselock.labels" $context | nindent 2 }}
+{{- end -}}

@@ -1,0 +1,42 @@
+{{- define "licenselock.image" -}}
+{{- $image := .Values.image -}}
+{{- $name := list $image.registry $image.repository | compact | join "/" -}}
+{{- printf "%s:%s" $name ($image.tag | default .Chart.AppVersion) -}}
+{{- with $image.digest }}@{{ . }}{{ end -}}
+{{- end -}}
+
+{{/* A pod's labels. Takes the context and the component. The selector's labels cannot be overridden. */}}
+{{- define "licenselock.podLabels" -}}
+{{- $context := first . -}}
+{{- $ours := include "licenselock.selectorLabels" $context | fromYaml -}}
+{{- merge $ours (dict "app.kubernetes.io/component" (last .)) $context.Values.podLabels | toYaml -}}
+{{- end -}}
+
+{{/* What all our pods share: a hook must be able to run wherever the operator can. */}}
+{{- define "licenselock.podSpec" -}}
+{{- $spec := pick .Values "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" -}}
+{{- $_ := set $spec "securityContext" .Values.podSecurityContext -}}
+{{- range $field, $value := $spec -}}
+  {{- if not $value }}{{ $_ := unset $spec $field }}{{ end -}}
+{{- end -}}
+{{- /* A Service named licenselock-x would otherwise inject LICENSELOCK_X_*, which read as flags. */ -}}
+{{- set $spec "enableServiceLinks" false | toYaml -}}
+{{- end -}}
+
+{{- define "licenselock.container" -}}
+image: {{ include "licenselock.image" . | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+terminationMessagePolicy: FallbackToLogsOnError
+resources:
+  {{- toYaml .Values.resources | nindent 2 }}
+securityContext:
+  {{- toYaml .Values.securityContext | nindent 2 }}
+{{- end -}}
+
+{{- define "licenselock.replicas" -}}
+{{- $replicas := empty .Values.bindings | ternary 2 1 -}}
+{{- range compact (values .Values.bindings) -}}
+  {{- if include "licenselock.enforces" . }}{{ $replicas = 2 }}{{ end -}}
+{{- end -}}
+{{- eq (toString .Values.replicas) "auto" | ternary $replicas .Values.replicas -}}
+{{- end -}}

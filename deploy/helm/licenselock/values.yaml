@@ -1,0 +1,103 @@
+# docs/helm-values.md describes each value.
+
+# Build the image from the Dockerfile, push it to your registry, and name it here.
+image:
+  registry: ''
+  repository: licenselock
+  tag: '' # the chart's appVersion
+  digest: ''
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# Set one of the three.
+credentials:
+  serviceAccountKey: '' # the JSON of an authorized key
+  existingSecret:
+    name: ''
+    key: key.json
+  workloadIdentity:
+    serviceAccountId: ''
+    metadataUrl: ''
+
+# LicenseBinding specs, by name. For example:
+#   db:
+#     targetRef: {kind: StatefulSet, name: '{{ .Release.Name }}-db'}
+#     subscription: {instanceId: f2e0example0instance}
+bindings: {}
+
+clusterId: '' # the ID that the release already has, else the UID of kube-system
+className: '' # "default" when installed alone, else derived from the release
+clusterWide: false
+allowResourceId: false
+requireCredentialsRef: false
+checkInterval: 1m
+logLevel: info
+
+licenseManager:
+  region: ru
+  transport: grpc
+  endpoint: ''
+  ca: ''
+
+# A License Manager inside the release, for development. It grants licences for nothing.
+emulator:
+  enabled: false
+  subscriptions:
+    - { id: f2e0example0instance, folderId: b1g0example0folder, templateId: f2e0example0plan }
+
+crdHook:
+  enabled: true
+drainHook:
+  enabled: true
+  timeoutSeconds: 120
+
+rbac:
+  aggregateToView: true
+  aggregateToEdit: false
+serviceAccount:
+  annotations: {}
+
+replicas: auto # 1 if the release has bindings and all only audit, else 2
+podDisruptionBudget:
+  enabled: false
+priorityClassName: ''
+nodeSelector: {}
+tolerations: []
+affinity: {}
+topologySpreadConstraints: [] # across nodes, where possible
+
+resources:
+  requests: { cpu: 50m, memory: 128Mi }
+  limits: { memory: 384Mi }
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile: { type: RuntimeDefault }
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: { drop: [ALL] }
+
+metrics:
+  serviceMonitor:
+    enabled: false
+    labels: {}
+    interval: 30s
+  prometheusRule:
+    enabled: false
+    labels: {}
+  dashboard:
+    enabled: false
+    labels: { grafana_dashboard: '1' }
+
+networkPolicy:
+  enabled: false
+  metricsFrom: [] # anyone
+  egress: [{}] # anywhere
+
+nameOverride: ''
+podLabels: {}
+podAnnotations: {}
+extraArgs: []
+extraEnv: []

@@ -1,0 +1,34 @@
+# The Marketplace product specification of examples/vendor-chart.
+# Replace the chart's name with its address in your own registry.
+name: acme-web
+helm_charts:
+  - name: <registry>/<registry-id>/acme/acme-web/chart
+    tag: 1.0.0
+    images:
+      - registry: image.registry
+        name_without_registry: image.repository
+        tag: image.tag
+      - registry: licenselock.image.registry
+        name_without_registry: licenselock.image.repository
+        tag: licenselock.image.tag
+requirements:
+  min_k8s_version: '>=1.30'
+user_values:
+  - name: licenselock.bindings.web.subscription.instanceId
+    title: { en: Subscription, ru: Подписка }
+    description:
+      en: The subscription to lock to this installation.
+      ru: Подписка, которая будет привязана к этой установке.
+    license_id_value: { required: true }
+  - name: licenselock.credentials.serviceAccountKey
+    title: { en: Service account key, ru: Ключ сервисного аккаунта }
+    description:
+      en: The account needs license-manager.user and license-manager.subscriptionAgent on the subscription's folder.
+      ru: Аккаунту нужны роли license-manager.user и license-manager.subscriptionAgent в каталоге подписки.
+    service_account_key_value: { required: true }
+  - name: licenselock.clusterId
+    title: { en: Cluster, ru: Кластер }
+    description:
+      en: The cluster that you are installing into. Its ID becomes part of the lock.
+      ru: Кластер, в который устанавливается продукт. Его идентификатор входит в привязку.
+    cluster_id_value: { required: true }
