@@ -21,6 +21,10 @@ export const CODES = [
 
 export type Code = (typeof CODES)[number];
 
+export function codeOf(status: number): Code {
+  return CODES[status] ?? 'UNKNOWN';
+}
+
 export interface MarketplaceErrorDetails {
   code: Code;
   /** The call that failed, such as `Lock.Ensure`. */

@@ -1,11 +1,28 @@
 /** The Marketplace services as the rest of the program sees them. Times are epoch milliseconds. */
 
+export const SUBSCRIPTION_STATES = [
+  'PENDING',
+  'ACTIVE',
+  'CANCELLED',
+  'EXPIRED',
+  'DEPRECATED',
+  'DELETED',
+  'UNKNOWN',
+] as const;
+export const LOCK_STATES = ['UNLOCKED', 'LOCKED', 'DELETED', 'UNKNOWN'] as const;
+export const PRODUCT_INSTANCE_STATES = [
+  'ACTIVATED',
+  'DEACTIVATED',
+  'PENDING_ACTIVATION',
+  'DEPRECATED',
+  'DELETED',
+  'UNKNOWN',
+] as const;
+
 /** `UNKNOWN` stands for any value that this version has not heard of. */
-export type SubscriptionState =
-  'PENDING' | 'ACTIVE' | 'CANCELLED' | 'EXPIRED' | 'DEPRECATED' | 'DELETED' | 'UNKNOWN';
-export type LockState = 'UNLOCKED' | 'LOCKED' | 'DELETED' | 'UNKNOWN';
-export type ProductInstanceState =
-  'ACTIVATED' | 'DEACTIVATED' | 'PENDING_ACTIVATION' | 'DEPRECATED' | 'DELETED' | 'UNKNOWN';
+export type SubscriptionState = (typeof SUBSCRIPTION_STATES)[number];
+export type LockState = (typeof LOCK_STATES)[number];
+export type ProductInstanceState = (typeof PRODUCT_INSTANCE_STATES)[number];
 
 export interface Lock {
   id: string;
@@ -23,6 +40,8 @@ export interface Entitlement {
   externalLicenseId?: string;
   activationKey?: string;
   payload?: Uint8Array;
+  /** The properties, key and payload came to more than 512 KiB, and were left out. */
+  oversized?: true;
 }
 
 export interface Subscription {

@@ -1,0 +1,212 @@
+import { randomUUID } from 'node:crypto';
+import type { Logger } from '../telemetry/log.ts';
+import { messageOf } from '../text/printable.ts';
+import { MarketplaceError, type Code } from './errors.ts';
+import type { WriteOptions } from './license-manager.ts';
+import { isWrite, type Method } from './methods.ts';
+import type { RateLimiter } from './rate-limiter.ts';
+import { redact, secretsOf } from './redact.ts';
+import { Deadline, pause, type Timing } from './timing.ts';
+import type { TokenCache } from './token-cache.ts';
+import { StatusError, type Reply, type Transport } from './transport.ts';
+
+export interface CallRecord {
+  service: string;
+  method: string;
+  code: Code;
+  seconds: number;
+}
+
+/** What all accounts share. */
+export interface Connection {
+  transport: Transport;
+  limiter: RateLimiter;
+  audience: string;
+  timing: Timing;
+  log: Logger;
+  /** Aborts when the connection is closed. */
+  signal: AbortSignal;
+  /** Told of each attempt that was sent. */
+  onCall?: (call: CallRecord) => void;
+}
+
+export interface Answer<Response> extends Reply<Response> {
+  /** An earlier attempt may have taken effect. */
+  inDoubt: boolean;
+  secrets: string[];
+}
+
+/**
+ * Codes that say that the server did nothing. RESOURCE_EXHAUSTED is not one: gRPC also reports an
+ * oversized reply and a throttled stream with it, and both come after the work is done.
+ */
+export const PLAIN_REFUSALS: readonly Code[] = [
+  'INVALID_ARGUMENT',
+  'NOT_FOUND',
+  'ALREADY_EXISTS',
+  'PERMISSION_DENIED',
+  'FAILED_PRECONDITION',
+  'OUT_OF_RANGE',
+  'UNIMPLEMENTED',
+  'UNAUTHENTICATED',
+];
+
+const TRANSIENT: readonly Code[] = ['UNAVAILABLE', 'RESOURCE_EXHAUSTED', 'INTERNAL'];
+
+/** One call, through all of its attempts. */
+interface Call<Request, Response> extends WriteOptions {
+  method: Method<Request, Response>;
+  request: Request;
+  deadline: Deadline;
+  /** The idempotency key of a write, and the request ID that the service logs. */
+  id: string;
+  retries: number;
+  tokenRenewed: boolean;
+  inDoubt: boolean;
+}
+
+/** Makes calls as one account, or as nobody without `tokens`: the deadline, retries and `refused`. */
+export class Caller {
+  constructor(
+    readonly connection: Connection,
+    private readonly tokens?: TokenCache,
+  ) {}
+
+  async call<Request, Response>(
+    method: Method<Request, Response>,
+    request: Request,
+    { beforeSend, timeoutMs = Infinity }: WriteOptions & { timeoutMs?: number } = {},
+  ): Promise<Answer<Response>> {
+    const deadline = new Deadline(Math.min(timeoutMs, this.connection.timing.callMs));
+    const progress = { retries: 0, tokenRenewed: false, inDoubt: false };
+    const call = { method, request, beforeSend, deadline, id: randomUUID(), ...progress };
+    for (;;) {
+      const token = await this.prepare(call);
+      const outcome = await this.attempt(call, token);
+      if (!(outcome instanceof StatusError)) return outcome;
+      call.inDoubt ||= !PLAIN_REFUSALS.includes(outcome.code);
+      const delayMs = this.retryDelay(call, outcome);
+      if (delayMs === undefined) throw this.failure(call, outcome);
+      await pause(delayMs, this.connection.signal);
+    }
+  }
+
+  /** Waits for a token and a turn. The token comes first, so bad credentials use up no turns. */
+  private async prepare<Request, Response>(
+    call: Call<Request, Response>,
+  ): Promise<string | undefined> {
+    const { signal, limiter } = this.connection;
+    const { method, deadline } = call;
+    const closed = (): Error => this.failure(call, new StatusError('CANCELLED', 'shutting down'));
+    if (signal.aborted) throw closed();
+    if (!this.tokens) return undefined;
+
+    const token = await this.token(call, this.tokens);
+    const isUrgent = isWrite(method) || method.host === 'operation';
+    const admitted = !this.isClosed() && (await limiter.admit(isUrgent, deadline.remainingMs));
+    if (this.isClosed()) throw closed();
+    if (admitted) return token;
+    const advice = 'too many calls are waiting: raise --max-calls-per-second';
+    throw this.failure(call, new StatusError('RESOURCE_EXHAUSTED', advice));
+  }
+
+  private async token<Request, Response>(
+    call: Call<Request, Response>,
+    tokens: TokenCache,
+  ): Promise<string> {
+    try {
+      const token = tokens.get();
+      if (typeof token === 'string') return token;
+      return await call.deadline.race(token, () => new Error('no IAM token came in time'));
+    } catch (error) {
+      if (this.isClosed()) throw this.failure(call, new StatusError('CANCELLED', 'shutting down'));
+      if (!(error instanceof MarketplaceError)) {
+        throw this.failure(call, new StatusError('UNAVAILABLE', messageOf(error)));
+      }
+      // A token's failure always says `refused`, which an earlier attempt may have made untrue.
+      throw call.inDoubt ? this.failure(call, new StatusError(error.code, error.message)) : error;
+    }
+  }
+
+  private async attempt<Request, Response>(
+    call: Call<Request, Response>,
+    token: string | undefined,
+  ): Promise<Answer<Response> | StatusError> {
+    const { method, request, inDoubt } = call;
+    try {
+      call.beforeSend?.();
+    } catch (cause) {
+      throw this.failure(call, new StatusError('CANCELLED', messageOf(cause)), cause);
+    }
+    const attempt = { headers: headersOf(call, token), timeoutMs: call.deadline.remainingMs };
+    const secrets = secretsOf(request, token);
+    const startedAt = performance.now();
+    const outcome = await this.connection.transport.send(method, request, attempt).then(
+      (reply) => ({ ...reply, inDoubt, secrets }),
+      (error: unknown) => this.statusOf(error, secrets),
+    );
+    const code = outcome instanceof StatusError ? outcome.code : 'OK';
+    if (code === 'OK') this.tokens?.noteAccepted();
+    if (code === 'UNAUTHENTICATED' && token) this.tokens?.noteRefused(token);
+    this.record(method.name, code, startedAt);
+    return outcome;
+  }
+
+  private statusOf(error: unknown, secrets: string[]): StatusError {
+    if (this.isClosed()) return new StatusError('CANCELLED', 'shutting down');
+    // A codec's message may quote what it choked on.
+    if (!(error instanceof StatusError)) return new StatusError('INTERNAL', 'malformed message');
+    const { code, message, hints } = error;
+    const requestId = hints.requestId && redact(hints.requestId, secrets);
+    // CANCELLED is kept for our own cancellations; from the other side it is a broken stream.
+    const ours = code === 'CANCELLED' ? 'UNAVAILABLE' : code;
+    return new StatusError(ours, redact(message, secrets), { ...hints, requestId });
+  }
+
+  private retryDelay<Request, Response>(
+    call: Call<Request, Response>,
+    { code, hints }: StatusError,
+  ): number | undefined {
+    const { retries, backoffMs } = this.connection.timing;
+    if (code === 'UNAUTHENTICATED' && this.tokens && !call.tokenRenewed && retries > 0) {
+      call.tokenRenewed = true;
+      return 0;
+    }
+    if (!TRANSIENT.includes(code) || call.retries >= retries) return undefined;
+    const backoff = backoffMs * 2 ** call.retries++ * (0.8 + Math.random() * 0.4);
+    const delayMs = Math.max(backoff, hints.retryAfterMs ?? 0);
+    return delayMs < call.deadline.remainingMs ? delayMs : undefined;
+  }
+
+  private failure<Request, Response>(
+    { method: { name }, inDoubt }: Call<Request, Response>,
+    { code, message, hints: { requestId } }: StatusError,
+    cause?: unknown,
+  ): MarketplaceError {
+    const level = requestId && code !== 'NOT_FOUND' ? 'info' : 'debug';
+    this.connection.log[level]({ call: name, code, requestId }, 'A Marketplace call failed');
+    const details = { code, call: name, refused: !inDoubt, requestId, cause };
+    return new MarketplaceError(`${name}: ${code}${message && `: ${message}`}`, details);
+  }
+
+  private record(name: string, code: Code, startedAt: number): void {
+    const [service = '', method = ''] = name.split('.');
+    const seconds = (performance.now() - startedAt) / 1000;
+    this.connection.onCall?.({ service, method, code, seconds });
+  }
+
+  private isClosed(): boolean {
+    return this.connection.signal.aborted;
+  }
+}
+
+function headersOf<Request, Response>(
+  { id, method }: Call<Request, Response>,
+  token: string | undefined,
+): Record<string, string> {
+  return {
+    'x-client-request-id': id,
+    ...(isWrite(method) && { 'idempotency-key': id }),
+    ...(token && { authorization: `Bearer ${token}` }),
+  };
+}

@@ -1,0 +1,23 @@
+import { X509Certificate } from 'node:crypto';
+import { InputError, readTextFile } from '../text/decode.ts';
+import { unwrap } from './unwrap.ts';
+
+const MAX_BYTES = 1024 * 1024;
+const BEGIN = '-----BEGIN CERTIFICATE-----';
+
+/** Reads a PEM bundle. TLS would skip a damaged certificate in silence, so each is parsed here. */
+export function readCertificates(path: string, what: string): string {
+  const text = unwrap(readTextFile(path, what, MAX_BYTES), (layer) => layer.includes(BEGIN));
+  const blocks = text.split(BEGIN).slice(1);
+  if (blocks.length === 0) {
+    throw new InputError(`${what} ${path} holds no certificate: give a PEM file, with "${BEGIN}"`);
+  }
+  const certificates = blocks.map((block, index) => {
+    try {
+      return new X509Certificate(Buffer.from(block.split('-----')[0] ?? '', 'base64')).toString();
+    } catch {
+      throw new InputError(`certificate ${index + 1} in ${what} ${path} is damaged: copy it again`);
+    }
+  });
+  return certificates.join('');
+}

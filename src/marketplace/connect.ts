@@ -1,0 +1,67 @@
+import { setMaxListeners } from 'node:events';
+import type { Logger } from '../telemetry/log.ts';
+import type { CallRecord } from './caller.ts';
+import { readCertificates } from './certificates.ts';
+import { createClient } from './client.ts';
+import type { Credentials } from './credentials.ts';
+import { jwtAudience, resolveEndpoints, type EndpointOptions } from './endpoints.ts';
+import { GrpcTransport } from './grpc-transport.ts';
+import type { LicenseManager } from './license-manager.ts';
+import type { Host } from './methods.ts';
+import { RateLimiter } from './rate-limiter.ts';
+import { RestTransport } from './rest-transport.ts';
+import { DEFAULT_TIMING, type Timing } from './timing.ts';
+
+export const TRANSPORTS = ['grpc', 'rest'] as const;
+
+export interface ConnectOptions extends EndpointOptions {
+  transport: (typeof TRANSPORTS)[number];
+  caFile?: string;
+  /** 0 is no limit. */
+  maxCallsPerSecond: number;
+  log: Logger;
+  /** Told of each attempt that was sent. */
+  onCall?: (call: CallRecord) => void;
+  timing?: Partial<Timing>;
+}
+
+export interface Marketplace {
+  /** Each result has its own token cache, so keep it for as long as the credentials last. */
+  as(credentials: Credentials): LicenseManager;
+  endpoints: Record<Host, string>;
+  /** Fails every call, in flight or yet to come, with `CANCELLED`. */
+  close(): void;
+}
+
+/** Contacts nothing: connections open at the first call. All accounts share them and the limit. */
+export function connectMarketplace(options: ConnectOptions): Marketplace {
+  const endpoints = resolveEndpoints(options);
+  const ca = options.caFile ? readCertificates(options.caFile, 'the CA file') : undefined;
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const connection = {
+    transport:
+      options.transport === 'grpc'
+        ? new GrpcTransport(endpoints, ca)
+        : new RestTransport(endpoints, ca, closing.signal),
+    limiter: new RateLimiter(options.maxCallsPerSecond),
+    audience: jwtAudience(options.region),
+    timing: { ...DEFAULT_TIMING, ...options.timing },
+    log: options.log,
+    signal: closing.signal,
+    onCall: options.onCall,
+  };
+  return {
+    as: (credentials) => createClient(connection, credentials),
+    endpoints: {
+      marketplace: endpoints.marketplace.origin,
+      iam: endpoints.iam.origin,
+      operation: endpoints.operation.origin,
+    },
+    close() {
+      closing.abort();
+      connection.limiter.close();
+      connection.transport.close();
+    },
+  };
+}

@@ -1,0 +1,164 @@
+import { isIP } from 'node:net';
+import { checkServerIdentity } from 'node:tls';
+import {
+  Client,
+  credentials,
+  Metadata,
+  type ChannelCredentials,
+  type ChannelOptions,
+  type ClientUnaryCall,
+  type ServiceError,
+} from '@grpc/grpc-js';
+import { InputError } from '../text/decode.ts';
+import { hostAndPort, type Endpoints } from './endpoints.ts';
+import { codeOf } from './errors.ts';
+import type { Method } from './methods.ts';
+import { proxyFor } from './proxy.ts';
+import {
+  MAX_REPLY_BYTES,
+  StatusError,
+  type Attempt,
+  type Reply,
+  type Transport,
+} from './transport.ts';
+
+const CHANNEL_OPTIONS: ChannelOptions = {
+  // A retry that we do not see could turn an unknown outcome into a refusal.
+  'grpc.enable_retries': 0,
+  'grpc.enable_channelz': 0,
+  'grpc.service_config_disable_resolution': 1,
+  // grpc-js reads the lower-case proxy variables only, so we choose the proxy ourselves.
+  'grpc.enable_http_proxy': 0,
+  // Without its own pool, a replacement channel would get the same stalled connection.
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.keepalive_time_ms': 30_000,
+  'grpc.keepalive_timeout_ms': 10_000,
+  'grpc.initial_reconnect_backoff_ms': 100,
+  'grpc.max_reconnect_backoff_ms': 1000,
+  'grpc.max_receive_message_length': MAX_REPLY_BYTES,
+};
+
+interface Route {
+  target: string;
+  options: ChannelOptions;
+}
+
+interface Channel {
+  client: Client;
+  /** How many calls the server has answered: a sign of life. */
+  answers: number;
+}
+
+export class GrpcTransport implements Transport {
+  private readonly routes: Record<keyof Endpoints, Route>;
+  private readonly channels = new Map<string, Channel>();
+  private readonly inFlight = new Set<ClientUnaryCall>();
+
+  constructor(
+    private readonly endpoints: Endpoints,
+    private readonly ca: string | undefined,
+  ) {
+    const { marketplace, iam, operation } = endpoints;
+    this.routes = { marketplace: route(marketplace), iam: route(iam), operation: route(operation) };
+  }
+
+  send<Request, Response>(
+    { host, grpc }: Method<Request, Response>,
+    request: Request,
+    { headers, timeoutMs }: Attempt,
+  ): Promise<Reply<Response>> {
+    const { origin } = this.endpoints[host];
+    const channel = this.channels.get(origin) ?? this.open(host);
+    const answersBefore = channel.answers;
+    return new Promise((resolve, reject) => {
+      let received: Metadata | undefined;
+      const header = (name: string): string | undefined => received?.get(name)[0]?.toString();
+      const call = channel.client.makeUnaryRequest(
+        grpc.path,
+        grpc.requestSerialize,
+        grpc.responseDeserialize,
+        request,
+        toMetadata(headers),
+        { deadline: Date.now() + timeoutMs },
+        (error, message) => {
+          this.inFlight.delete(call);
+          const failure = error && toStatusError(error, origin, header('x-request-id'));
+          if (failure?.code !== 'DEADLINE_EXCEEDED') channel.answers++;
+          else if (channel.answers === answersBefore) this.discard(origin, channel);
+          if (failure) reject(failure);
+          else resolve({ message: message as Response, header });
+        },
+      );
+      call.on('metadata', (metadata: Metadata) => (received = metadata));
+      this.inFlight.add(call);
+    });
+  }
+
+  close(): void {
+    for (const call of this.inFlight) call.cancel();
+    for (const [origin, channel] of this.channels) this.discard(origin, channel);
+  }
+
+  private open(host: keyof Endpoints): Channel {
+    const endpoint = this.endpoints[host];
+    const { target, options } = this.routes[host];
+    const client = new Client(target, security(endpoint, this.ca), options);
+    const channel = { client, answers: 0 };
+    this.channels.set(endpoint.origin, channel);
+    return channel;
+  }
+
+  /** grpc-js has no connect timeout: a connection that stalls would be waited on for ever. */
+  private discard(origin: string, channel: Channel): void {
+    if (this.channels.get(origin) !== channel) return;
+    this.channels.delete(origin);
+    channel.client.close();
+  }
+}
+
+function security(endpoint: URL, ca: string | undefined): ChannelCredentials {
+  if (endpoint.protocol === 'http:') return credentials.createInsecure();
+  return credentials.createSsl(ca === undefined ? null : Buffer.from(ca), null, null, {
+    checkServerIdentity: (_name, certificate) => checkServerIdentity(hostOf(endpoint), certificate),
+  });
+}
+
+function hostOf(endpoint: URL): string {
+  return endpoint.hostname.replace(/^\[|\]$/g, '');
+}
+
+function route(endpoint: URL): Route {
+  const direct = {
+    ...CHANNEL_OPTIONS,
+    'grpc.default_authority': endpoint.host,
+    // grpc-js would send an IP address as the TLS server name, which Node objects to.
+    ...(isIP(hostOf(endpoint)) !== 0 && { 'grpc.ssl_target_name_override': 'address.invalid' }),
+  };
+  const target = `dns:${hostAndPort(endpoint)}`;
+  const proxy = proxyFor(endpoint);
+  if (!proxy) return { target, options: direct };
+  if (proxy.protocol === 'https:') {
+    throw new InputError('gRPC cannot use an https:// proxy: pass --transport rest');
+  }
+  const login = decodeURIComponent(`${proxy.username}:${proxy.password}`);
+  const options = {
+    ...direct,
+    'grpc.http_connect_target': target,
+    ...(proxy.username && { 'grpc.http_connect_creds': login }),
+  };
+  return { target: `dns:${hostAndPort(proxy)}`, options };
+}
+
+function toMetadata(headers: Record<string, string>): Metadata {
+  const metadata = new Metadata();
+  for (const [name, value] of Object.entries(headers)) metadata.set(name, value);
+  return metadata;
+}
+
+function toStatusError(error: ServiceError, origin: string, requestId?: string): StatusError {
+  const hints = { requestId: requestId ?? error.metadata.get('x-request-id')[0]?.toString() };
+  const unreachable = /^No connection established\. Last error: (.*?)\.? Resolution note:/s;
+  const reason = unreachable.exec(error.details)?.[1];
+  const message = reason ? `cannot reach ${origin}: ${reason}` : error.details;
+  return new StatusError(codeOf(error.code), message, hints);
+}

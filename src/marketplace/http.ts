@@ -1,0 +1,55 @@
+import http, { type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
+import https, { type RequestOptions } from 'node:https';
+import { MAX_REPLY_BYTES, StatusError } from './transport.ts';
+
+export interface HttpReply {
+  status: number;
+  headers: IncomingHttpHeaders;
+  body: Buffer;
+}
+
+/** One request, bounded in time and size. It follows no redirect, which would forward the token. */
+export function exchange(
+  origin: URL,
+  { body, ...options }: RequestOptions & { body?: string },
+  timeoutMs: number,
+): Promise<HttpReply> {
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise<HttpReply>((resolve, reject) => {
+    const request = (origin.protocol === 'https:' ? https : http).request(origin, options);
+    // Rejects by itself: a request that still waits for a proxy's tunnel emits no error.
+    const fail = (error: Error): void => {
+      reject(error);
+      request.destroy();
+    };
+    timer = setTimeout(() => fail(new StatusError('DEADLINE_EXCEEDED', 'no answer')), timeoutMs);
+    request.on('error', fail).on('response', (response) => {
+      const { statusCode: status = 0, headers } = response;
+      readBody(response, MAX_REPLY_BYTES).then((body) => resolve({ status, headers, body }), fail);
+    });
+    request.end(body);
+  }).finally(() => clearTimeout(timer));
+}
+
+export async function readBody(message: IncomingMessage, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of message.iterator({ destroyOnReturn: false })) {
+    size += (chunk as Buffer).length;
+    if (size > maxBytes) {
+      throw new StatusError('RESOURCE_EXHAUSTED', `the body is larger than ${maxBytes >> 20} MiB`);
+    }
+    chunks.push(chunk as Buffer);
+  }
+  return Buffer.concat(chunks);
+}
+
+export function parseJsonObject(body: Buffer): Record<string, unknown> | undefined {
+  try {
+    const json: unknown = JSON.parse(body.toString());
+    const isObject = typeof json === 'object' && json !== null && !Array.isArray(json);
+    return isObject ? (json as Record<string, unknown>) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,20 @@
+import { printable } from '../text/printable.ts';
+
+const CREDENTIAL = /\beyJ[\w-]{8,}[\w.-]*|\bt1\.[\w.~+/=-]{8,}|\bBearer\s+[\w.~+/=-]{8,}/gi;
+const SECRET_FIELDS = ['jwt', 'token', 'instanceToken'];
+/** Anything shorter is a stand-in for a token, and would blank out ordinary words. */
+const MIN_SECRET_LENGTH = 6;
+
+/** The credentials that a server saw in one attempt, and so could echo. */
+export function secretsOf(request: unknown, bearerToken: string | undefined): string[] {
+  const fields = request as Record<string, unknown>;
+  return [bearerToken, ...SECRET_FIELDS.map((name) => fields[name])].filter(
+    (value): value is string => typeof value === 'string' && value.length >= MIN_SECRET_LENGTH,
+  );
+}
+
+/** Makes a server's words fit for a log or a status. */
+export function redact(text: string, secrets: string[]): string {
+  const known = secrets.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), text);
+  return printable(known.replace(CREDENTIAL, '[redacted]'), 400);
+}
