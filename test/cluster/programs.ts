@@ -62,12 +62,16 @@ async function build(name: ProgramName, path: string): Promise<void> {
   await rename(draft, path);
 }
 
-/** Unstamped, the API server calls itself v0.0.0, and Helm refuses a chart's kubeVersion. */
+/** What release builds stamp in. Without it, a chart's kubeVersion meets v0.0.0 or v1.20.0. */
 function versionStamp(): string {
-  const [, gitVersion, gitMajor, gitMinor] = /k8s\.io\/kubernetes (v(\d+)\.(\d+)\S+)/.exec(goMod)!;
-  return Object.entries({ gitVersion, gitMajor, gitMinor })
-    .map(([name, value]) => `-X k8s.io/component-base/version.${name}=${value}`)
-    .join(' ');
+  const [, version, major, minor] = /k8s\.io\/kubernetes (v(\d+)\.(\d+)\S+)/.exec(goMod)!;
+  return [
+    `-X k8s.io/component-base/version.gitVersion=${version}`,
+    `-X k8s.io/component-base/version.gitMajor=${major}`,
+    `-X k8s.io/component-base/version.gitMinor=${minor}`,
+    `-X helm.sh/helm/v3/pkg/chartutil.k8sVersionMinor=${minor}`,
+    `-X helm.sh/helm/v3/pkg/lint/rules.k8sVersionMinor=${minor}`,
+  ].join(' ');
 }
 
 async function withProgress(name: ProgramName, work: () => Promise<void>): Promise<void> {

@@ -1,0 +1,203 @@
+import { describe, expect, test } from '@jest/globals';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parse } from 'yaml';
+import type { Json } from '../../cluster/access.ts';
+import { root } from '../../cluster/paths.ts';
+import { run } from '../../cluster/processes.ts';
+import { CHART, helm, HELMS, parseObjects, vendorChart } from './helm.ts';
+
+const product = await vendorChart();
+const credentials = { existingSecret: { name: 'key' } };
+const binding = {
+  targetRef: { kind: 'Deployment', name: 'db' },
+  subscription: { instanceId: 'a' },
+};
+const licensed = { credentials, bindings: { web: { subscription: { instanceId: 'a' } } } };
+const readYaml = (path: string) => parse(readFileSync(join(root, path), 'utf8'));
+
+function find(objects: Json[], kind: string, suffix = ''): Json {
+  const found = objects.find((it) => it.kind === kind && it.metadata.name.endsWith(suffix));
+  if (!found) throw new Error(`no ${kind} named *${suffix}`);
+  return found;
+}
+
+const operatorOf = (objects: Json[]) =>
+  objects.find((it) => it.spec?.template?.spec.containers[0].name === 'operator');
+const argsOf = (workload: Json): string[] => workload.spec.template.spec.containers[0].args;
+
+describe.each(HELMS)('%s', (version) => {
+  async function render(chart: string, values: object, release = 'acme', namespace = 'shop') {
+    const args = ['template', release, chart, '--namespace', namespace];
+    return parseObjects((await helm(version, args, { values })).stdout);
+  }
+
+  test('both charts pass a strict lint', async () => {
+    const ours = await helm(version, ['lint', '--strict', CHART], { values: { credentials } });
+    const example = await helm(version, ['lint', '--strict', product], {
+      values: { licenselock: licensed },
+    });
+    expect(ours.stdout + example.stdout).not.toMatch(/WARNING|ERROR/);
+  });
+
+  test('the class is "default" alone, and differs for each release when embedded', async () => {
+    const classOf = async (release: string, namespace: string) => {
+      const objects = await render(product, { licenselock: licensed }, release, namespace);
+      const { className } = find(objects, 'LicenseBinding').spec;
+      expect(argsOf(operatorOf(objects))).toContain(`--class=${className}`);
+      expect(argsOf(find(objects, 'Job', 'drain'))).toContain(`--class=${className}`);
+      return className;
+    };
+
+    expect(argsOf(operatorOf(await render(CHART, { credentials })))).toContain('--class=default');
+    // Pinned, since a change would make every existing release's upgrade fail.
+    expect(await classOf('acme', 'shop')).toBe('acme-1b2001');
+    expect(await classOf('acme', 'other')).not.toBe('acme-1b2001');
+    expect(await classOf('default', 'shop')).not.toBe('default');
+  });
+
+  test('the only ClusterRole that writes is the hook’s, for our CRD alone', async () => {
+    const clusterRules = async (values: object) =>
+      (await render(CHART, { credentials, clusterId: 'c1', ...values }))
+        .filter(({ kind }) => kind === 'ClusterRole')
+        .flatMap(({ rules }) => rules)
+        .filter(({ verbs }) => verbs.some((verb: string) => !/^(get|list|watch)$/.test(verb)));
+
+    expect(await clusterRules({})).toEqual([
+      expect.objectContaining({ resourceNames: ['licensebindings.licenselock.dev'] }),
+    ]);
+    expect(await clusterRules({ crdHook: { enabled: false } })).toEqual([]);
+  });
+
+  test.each([
+    ['Audit', undefined, 1],
+    ['Gate', [{ name: 'licenselock.dev/license' }], 2],
+    ['Evict', [{ name: 'licenselock.dev/license' }], 2],
+  ])('%s mode sets the gate and the replicas', async (mode, gates, replicas) => {
+    const bindings = { web: { ...licensed.bindings.web, enforcement: { mode } } };
+    const objects = await render(product, { licenselock: { credentials, bindings } });
+
+    expect(find(objects, 'Deployment', '-web').spec.template.spec.schedulingGates).toEqual(gates);
+    expect(operatorOf(objects).spec.replicas).toBe(replicas);
+  });
+
+  test('text stays text', async () => {
+    const text = 'no: {{ .Release.Name }} # "é"\n- x';
+    const claim = { tokenSecretRef: { name: 'token' }, resourceInfo: { data: { note: text } } };
+    const values = {
+      credentials: { serviceAccountKey: `{"private_key": ${JSON.stringify(text)}}\r\n` },
+      clusterId: ' 1e3 ',
+      podLabels: { on: 'true', 'app.kubernetes.io/name': 'other' },
+      podAnnotations: { note: text },
+      extraArgs: [text],
+      bindings: { db: { ...binding, subscription: { claim } } },
+    };
+    const objects = await render(CHART, values, '123', '456');
+
+    const { metadata } = operatorOf(objects).spec.template;
+    expect(metadata.annotations.note).toBe(text);
+    expect(metadata.labels).toMatchObject({ on: 'true', 'app.kubernetes.io/name': 'licenselock' });
+    expect(argsOf(operatorOf(objects))).toContain(text);
+    expect(find(objects, 'ConfigMap').data).toEqual({ clusterId: '1e3' });
+    expect(find(objects, 'LicenseBinding').spec.subscription).toEqual({ claim });
+    expect(Buffer.from(find(objects, 'Secret').data['key.json'], 'base64').toString()).toBe(
+      values.credentials.serviceAccountKey,
+    );
+    for (const { metadata } of objects) expect(metadata.namespace ?? '456').toBe('456');
+  });
+
+  test.each(['1c', 'acme.v2', 'a'.repeat(53)])(
+    'the release name %s gives valid names',
+    async (name) => {
+      const objects = await render(
+        product,
+        readYaml('examples/vendor-chart/values-emulator.yaml'),
+        name,
+      );
+
+      const strict = objects.filter(({ kind }) => ['Service', 'Job'].includes(kind));
+      expect(strict).toHaveLength(4);
+      for (const { metadata } of strict) expect(metadata.name).toMatch(/^[a-z][-a-z0-9]{0,62}$/);
+      expect(find(objects, 'LicenseBinding').spec.className).toMatch(/^[-a-z0-9]{1,63}$/);
+    },
+  );
+
+  const withBinding = (change: object) => ({
+    credentials,
+    bindings: { db: { ...binding, ...change } },
+  });
+
+  test.each([
+    ['no credentials', {}, /no credentials: set one of credentials.serviceAccountKey/],
+    [
+      'two credentials',
+      { credentials: { ...credentials, serviceAccountKey: 'x' } },
+      /set only one of/,
+    ],
+    ['a path for a key', { credentials: { serviceAccountKey: 'key.json' } }, /--set-file/],
+    ['a misspelt value', { credentials, replica: 2 }, /'replica' not allowed/],
+    ['an unknown region', { credentials, licenseManager: { region: 'eu' } }, /region.*'ru', 'kz'/],
+    ['a bad interval', { credentials, checkInterval: 'often' }, /checkInterval/],
+    ['a misspelt field', withBinding({ enforcment: {} }), /bindings\/db.*'enforcment' not allowed/],
+    ['an unknown mode', withBinding({ enforcement: { mode: 'gate' } }), /mode.*'Audit', 'Gate'/],
+    [
+      'no subscription',
+      withBinding({ subscription: { instanceId: '' } }),
+      /bindings.db.subscription/,
+    ],
+  ])('refuses %s', async (_, values, message) => {
+    const result = await helm(version, ['template', CHART], { values, allowFailure: true });
+
+    expect(result.code).toBe(1);
+    expect(result.stderr).toMatch(message);
+  });
+});
+
+test('the values schema and the plain manifest are up to date', async () => {
+  const args = ['--import=tsx', 'scripts/generate-manifests.ts', '--check'];
+  const { stderr, code } = await run(process.execPath, args, { cwd: root, allowFailure: true });
+  expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
+});
+
+test('the chart has the version of the program', () => {
+  const { version } = readYaml('package.json');
+  expect(readYaml('deploy/helm/licenselock/Chart.yaml')).toMatchObject({ appVersion: version });
+  expect(readYaml('examples/vendor-chart/values.yaml').licenselock.image.tag).toBe(version);
+});
+
+test('every value is in the docs', () => {
+  const page = readFileSync(join(root, 'docs/helm-values.md'), 'utf8');
+  const paths = ({ properties }: Json, prefix: string): string[] =>
+    Object.entries<Json>(properties).flatMap(([name, field]) =>
+      Object.keys(field.properties ?? {}).length
+        ? paths(field, `${prefix}${name}.`)
+        : prefix + name,
+    );
+
+  const values = paths(readYaml('deploy/helm/licenselock/values.schema.json'), '');
+  expect(values.filter((path) => !page.includes(`\`${path}\``))).toEqual([]);
+});
+
+test('the Marketplace specification fills in the example and rewrites all its images', async () => {
+  const { helm_charts, user_values } = readYaml('deploy/marketplace/product.yaml');
+  const defaults = readYaml('examples/vendor-chart/values.yaml');
+  const registries = helm_charts[0].images.map(({ registry }: Json) => `${registry}=mirror.test`);
+  const answers = user_values.map(({ name, service_account_key_value: isKey }: Json) =>
+    isKey ? `${name}=private_key` : `${name}=answer`,
+  );
+  const paths = [
+    ...helm_charts[0].images.flatMap(Object.values),
+    ...user_values.map((it: Json) => it.name),
+  ];
+
+  const { stdout } = await helm('helm3', [
+    'template',
+    product,
+    `--set=${[...registries, ...answers]}`,
+  ]);
+
+  for (const path of paths) expect(defaults).toHaveProperty(path);
+  const pods = parseObjects(stdout).flatMap(({ spec }) => spec?.template?.spec ?? []);
+  expect(pods).toHaveLength(4);
+  for (const pod of pods) expect(pod.containers[0].image).toMatch(/^mirror\.test\//);
+});
