@@ -44,7 +44,7 @@ export async function readBody(message: IncomingMessage, maxBytes: number): Prom
   return Buffer.concat(chunks);
 }
 
-export function parseJsonObject(body: Buffer): Record<string, unknown> | undefined {
+export function parseJsonObject(body: Buffer | string): Record<string, unknown> | undefined {
   try {
     const json: unknown = JSON.parse(body.toString());
     const isObject = typeof json === 'object' && json !== null && !Array.isArray(json);

@@ -1,0 +1,126 @@
+import type { SubscriptionState } from '../marketplace/license-manager.ts';
+import { StatusError } from '../marketplace/transport.ts';
+import { DAY_MS, type World } from './world.ts';
+
+export const MAX_SUBSCRIPTIONS = 100_000;
+const PERIOD_MS = 30 * DAY_MS;
+
+export interface SubscriptionSpec {
+  id: string;
+  folderId: string;
+  templateId: string;
+  templateVersionId?: string;
+  productId?: string;
+  /** `UNKNOWN` is sent as a state that no client has heard of. */
+  state?: SubscriptionState;
+  endTime?: number;
+  /** Milliseconds from now, in place of `endTime`. */
+  expiresIn?: number;
+  autoRenew?: boolean;
+  /** A resource that holds the subscription from the start. */
+  lockedTo?: string;
+  properties?: Record<string, string>;
+  externalSubscriptionId?: string;
+  externalLicenseId?: string;
+  activationKey?: string;
+  payload?: string | Uint8Array;
+}
+
+export interface SubscriptionRecord extends Omit<SubscriptionSpec, 'expiresIn' | 'lockedTo'> {
+  templateVersionId: string;
+  productId: string;
+  state: SubscriptionState;
+  startTime: number;
+  endTime: number;
+  autoRenew: boolean;
+}
+
+export type SubscriptionChange = Partial<Omit<SubscriptionRecord, 'id'>>;
+
+/** Subscriptions run by the clock: at its end one renews or expires, when it is next looked at. */
+export class Subscriptions {
+  private readonly byId = new Map<string, SubscriptionRecord>();
+  private readonly byFolder = new Map<string, SubscriptionRecord[]>();
+
+  constructor(private readonly world: World) {}
+
+  add({ expiresIn = PERIOD_MS, ...spec }: Omit<SubscriptionSpec, 'lockedTo'>): void {
+    if (this.byId.has(spec.id)) {
+      throw new StatusError('ALREADY_EXISTS', `subscription ${spec.id} is given twice`);
+    }
+    if (this.byId.size >= MAX_SUBSCRIPTIONS) {
+      throw new StatusError('RESOURCE_EXHAUSTED', `at most ${MAX_SUBSCRIPTIONS} subscriptions fit`);
+    }
+    const now = this.world.now();
+    const record = {
+      ...spec,
+      templateVersionId: spec.templateVersionId ?? `${spec.templateId}-v1`,
+      productId: spec.productId ?? 'emulated-product',
+      state: spec.state ?? 'ACTIVE',
+      startTime: now,
+      endTime: spec.endTime ?? now + (spec.state === 'EXPIRED' ? 0 : expiresIn),
+      autoRenew: spec.autoRenew ?? false,
+    };
+    this.byId.set(record.id, record);
+    this.enterFolder(record);
+  }
+
+  get(id: string): SubscriptionRecord {
+    const record = this.byId.get(id);
+    if (!record) throw new StatusError('NOT_FOUND', `subscription ${id} not found`);
+    return this.current(record);
+  }
+
+  all(): SubscriptionRecord[] {
+    return [...this.byId.values()].map((record) => this.current(record));
+  }
+
+  idsInFolder(folderId: string): readonly { id: string }[] {
+    return this.byFolder.get(folderId) ?? [];
+  }
+
+  update(id: string, change: SubscriptionChange): void {
+    const record = this.get(id);
+    const moves = change.folderId !== undefined && change.folderId !== record.folderId;
+    if (moves) this.leaveFolder(record);
+    Object.assign(record, change);
+    if (moves) this.enterFolder(record);
+  }
+
+  renew(id: string, endTime?: number): void {
+    const from = Math.max(this.get(id).endTime, this.world.now());
+    this.update(id, { state: 'ACTIVE', endTime: endTime ?? from + PERIOD_MS });
+  }
+
+  remove(id: string): void {
+    this.leaveFolder(this.get(id));
+    this.byId.delete(id);
+  }
+
+  isActive({ state, endTime }: SubscriptionRecord): boolean {
+    return ['ACTIVE', 'CANCELLED', 'DEPRECATED'].includes(state) && endTime > this.world.now();
+  }
+
+  private current(record: SubscriptionRecord): SubscriptionRecord {
+    const overdueMs = this.world.now() - record.endTime;
+    if (overdueMs < 0) return record;
+    if (record.state === 'ACTIVE' && record.autoRenew) {
+      record.endTime += (Math.floor(overdueMs / PERIOD_MS) + 1) * PERIOD_MS;
+    } else if (record.state === 'ACTIVE' || record.state === 'CANCELLED') {
+      record.state = 'EXPIRED';
+    }
+    return record;
+  }
+
+  private enterFolder(record: SubscriptionRecord): void {
+    const folder = this.byFolder.get(record.folderId) ?? [];
+    folder.push(record);
+    this.byFolder.set(record.folderId, folder);
+  }
+
+  private leaveFolder(record: SubscriptionRecord): void {
+    const folder = this.byFolder.get(record.folderId) ?? [];
+    folder.splice(folder.indexOf(record), 1);
+    if (folder.length === 0) this.byFolder.delete(record.folderId);
+  }
+}
