@@ -28,7 +28,7 @@ const values = group({
   credentials: group({
     // No pattern here: Helm would print a key that failed it.
     serviceAccountKey: z.unknown().meta({ type: ['string', 'object'] }),
-    existingSecret: group({ name: z.string(), key: z.string().min(1) }),
+    existingSecret: group({ name: emptyOr(/^[-.a-z0-9]+$/), key: z.string().regex(/^[-.\w]+$/) }),
     workloadIdentity: group({
       serviceAccountId: cloudId,
       metadataUrl: emptyOr(/^https?:\/\/\S+$/),

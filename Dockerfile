@@ -1,0 +1,23 @@
+ARG BUILD_IMAGE=docker.io/library/node:24-bookworm-slim
+# A replacement must have Node at /nodejs/bin/node.
+ARG RUNTIME_IMAGE=gcr.io/distroless/nodejs24-debian12:nonroot
+
+FROM ${BUILD_IMAGE} AS build
+WORKDIR /src
+COPY package.json package-lock.json ./
+RUN npm ci --ignore-scripts --no-audit --no-fund
+COPY tsconfig.json ./
+COPY scripts/build.js scripts/
+COPY src src
+RUN npm run build
+
+FROM ${RUNTIME_IMAGE}
+LABEL org.opencontainers.image.title="licenselock" \
+      org.opencontainers.image.licenses="Apache-2.0"
+COPY LICENSE /app/
+COPY --from=build /src/dist/licenselock.cjs /src/dist/THIRD_PARTY_NOTICES.txt /app/
+# By number, so that the kubelet can verify runAsNonRoot.
+USER 65532:65532
+EXPOSE 8080 8081
+ENTRYPOINT ["/nodejs/bin/node", "/app/licenselock.cjs"]
+CMD ["run"]
