@@ -51,7 +51,8 @@ async function answer(core: EmulatorCore, request: IncomingMessage): Promise<unk
   });
 }
 
-function parseBody(bytes: Buffer): object {
+function parseBody(bytes: Buffer | undefined): object {
+  if (!bytes) throw new InputError(`the body is larger than ${MAX_BODY_BYTES >> 20} MiB`);
   const json = parseJsonObject(decodeText(bytes, 'the body').trim() || '{}');
   if (!json) throw new InputError('the body must be a JSON object');
   return json;

@@ -23,7 +23,7 @@ const instant = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
 export const time = z
   .string()
   .trim()
-  .transform((text) => text.replace(' ', 'T'))
+  .transform((text) => text.replace(' ', 'T').replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))
   .refine((text) => instant.safeParse(text).success, {
     error: 'must be a date or a time with its zone, such as 2030-01-31 or 2030-01-31T12:00:00Z',
   })

@@ -1,4 +1,4 @@
-import { parseDocument } from 'yaml';
+import { isScalar, parseDocument, visit, type Pair } from 'yaml';
 import * as z from 'zod';
 import { InputError, readTextFile } from '../text/decode.ts';
 import { parseInput, subscriptionSchema } from './schemas.ts';
@@ -9,7 +9,7 @@ const MAX_BYTES = 16 * 1024 * 1024;
 
 const fileSchema = z.strictObject(
   {
-    subscriptions: z.array(subscriptionSchema).max(MAX_SUBSCRIPTIONS),
+    subscriptions: z.array(subscriptionSchema).max(MAX_SUBSCRIPTIONS).default([]),
     switches: switchesSchema.default({}),
   },
   { error: ({ code }) => (code === 'invalid_type' ? 'must hold a "subscriptions:" list' : null) },
@@ -31,15 +31,16 @@ function parseYaml(text: string, path: string): unknown {
     const problem = error.code.toLowerCase().replaceAll('_', ' ');
     throw new InputError(`${path}: line ${error.linePos?.[0].line ?? 1} is not YAML (${problem})`);
   }
+  visit(document, { Pair: omitIfNull });
   try {
-    return document.toJS({ maxAliasCount: MAX_SUBSCRIPTIONS, reviver: omitEmpty });
+    return document.toJS({ maxAliasCount: MAX_SUBSCRIPTIONS });
   } catch {
     throw new InputError(`${path}: an alias (*name) has no anchor, or expands too far`);
   }
 }
 
 /** With every value read as text, YAML's ways to write "nothing" need our help. */
-function omitEmpty(key: unknown, value: unknown): unknown {
-  if (value !== null && value !== '' && value !== '~' && value !== 'null') return value;
-  return key === 'subscriptions' ? [] : undefined;
+function omitIfNull(_key: unknown, { value }: Pair): symbol | undefined {
+  const isPlain = isScalar(value) && value.type === 'PLAIN';
+  return isPlain && /^(|~|null)$/i.test(String(value.value)) ? visit.REMOVE : undefined;
 }

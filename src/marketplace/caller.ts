@@ -53,6 +53,8 @@ export const PLAIN_REFUSALS: readonly Code[] = [
 
 const TRANSIENT: readonly Code[] = ['UNAVAILABLE', 'RESOURCE_EXHAUSTED', 'INTERNAL'];
 
+const CLOSED = new StatusError('CANCELLED', 'shutting down');
+
 /** One call, through all of its attempts. */
 interface Call<Request, Response> extends WriteOptions {
   method: Method<Request, Response>;
@@ -95,16 +97,16 @@ export class Caller {
   private async prepare<Request, Response>(
     call: Call<Request, Response>,
   ): Promise<string | undefined> {
-    const { signal, limiter } = this.connection;
+    const { limiter } = this.connection;
     const { method, deadline } = call;
-    const closed = (): Error => this.failure(call, new StatusError('CANCELLED', 'shutting down'));
-    if (signal.aborted) throw closed();
+    this.checkOpen(call);
     if (!this.tokens) return undefined;
 
     const token = await this.token(call, this.tokens);
     const isUrgent = isWrite(method) || method.host === 'operation';
-    const admitted = !this.isClosed() && (await limiter.admit(isUrgent, deadline.remainingMs));
-    if (this.isClosed()) throw closed();
+    this.checkOpen(call);
+    const admitted = await limiter.admit(isUrgent, deadline.remainingMs);
+    this.checkOpen(call);
     if (admitted) return token;
     const advice = 'too many calls are waiting: raise --max-calls-per-second';
     throw this.failure(call, new StatusError('RESOURCE_EXHAUSTED', advice));
@@ -119,7 +121,7 @@ export class Caller {
       if (typeof token === 'string') return token;
       return await call.deadline.race(token, () => new Error('no IAM token came in time'));
     } catch (error) {
-      if (this.isClosed()) throw this.failure(call, new StatusError('CANCELLED', 'shutting down'));
+      this.checkOpen(call);
       if (!(error instanceof MarketplaceError)) {
         throw this.failure(call, new StatusError('UNAVAILABLE', messageOf(error)));
       }
@@ -153,7 +155,7 @@ export class Caller {
   }
 
   private statusOf(error: unknown, secrets: string[]): StatusError {
-    if (this.isClosed()) return new StatusError('CANCELLED', 'shutting down');
+    if (this.connection.signal.aborted) return CLOSED;
     // A codec's message may quote what it choked on.
     if (!(error instanceof StatusError)) return new StatusError('INTERNAL', 'malformed message');
     const { code, message, hints } = error;
@@ -195,8 +197,8 @@ export class Caller {
     this.connection.onCall?.({ service, method, code, seconds });
   }
 
-  private isClosed(): boolean {
-    return this.connection.signal.aborted;
+  private checkOpen<Request, Response>(call: Call<Request, Response>): void {
+    if (this.connection.signal.aborted) throw this.failure(call, CLOSED);
   }
 }
 

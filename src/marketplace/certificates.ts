@@ -1,4 +1,6 @@
 import { X509Certificate } from 'node:crypto';
+import { isIP } from 'node:net';
+import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import { InputError, readTextFile } from '../text/decode.ts';
 import { unwrap } from './unwrap.ts';
 
@@ -20,4 +22,16 @@ export function readCertificates(path: string, what: string): string {
     }
   });
   return certificates.join('');
+}
+
+/**
+ * For an endpoint that is an IP address, checks the certificate against that address. grpc-js and
+ * the proxy agent would check it against a server name, which such an endpoint does not have.
+ */
+export function ipAddressCheck(
+  endpoint: URL,
+): Pick<ConnectionOptions, 'checkServerIdentity'> | undefined {
+  const address = endpoint.hostname.replace(/^\[|\]$/g, '');
+  if (isIP(address) === 0) return undefined;
+  return { checkServerIdentity: (_name, certificate) => checkServerIdentity(address, certificate) };
 }

@@ -42,7 +42,7 @@ export function connectMarketplace(options: ConnectOptions): Marketplace {
   const connection = {
     transport:
       options.transport === 'grpc'
-        ? new GrpcTransport(endpoints, ca)
+        ? new GrpcTransport(endpoints, ca, options.log)
         : new RestTransport(endpoints, ca, closing.signal),
     limiter: new RateLimiter(options.maxCallsPerSecond),
     audience: jwtAudience(options.region),

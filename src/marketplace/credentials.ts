@@ -78,19 +78,19 @@ function keyFromText(text: string, what: string): AuthorizedKey {
 
 function parseKeyJson(text: string, what: string): Record<string, unknown> {
   const json = unwrap(text, (layer) => layer.startsWith('{'));
-  if (json === '') throw new CredentialsError(`${what} is empty: ${KEY_FIX}`);
-  if (!json.startsWith('{')) {
-    const problem = json.includes('PRIVATE KEY')
-      ? 'is a private key without its IDs'
-      : 'is not JSON';
-    throw new CredentialsError(`${what} ${problem}: ${KEY_FIX}`);
-  }
+  if (!json.startsWith('{')) throw new CredentialsError(`${what} ${whyNotJson(json)}: ${KEY_FIX}`);
   try {
     return JSON.parse(json) as Record<string, unknown>;
   } catch {
     // The parser's own message quotes the text around the fault.
     throw new CredentialsError(`${what} is damaged or incomplete JSON: ${KEY_FIX}`);
   }
+}
+
+function whyNotJson(text: string): string {
+  if (text === '') return 'is empty';
+  if (text.includes('{')) return 'has other text before its JSON';
+  return text.includes('PRIVATE KEY') ? 'is a private key without its IDs' : 'is not JSON';
 }
 
 function parsePrivateKey(pem: string, what: string): KeyObject {

@@ -1,15 +1,16 @@
-import { isIP } from 'node:net';
-import { checkServerIdentity } from 'node:tls';
 import {
   Client,
   credentials,
   Metadata,
+  setLogger,
   type ChannelCredentials,
   type ChannelOptions,
   type ClientUnaryCall,
   type ServiceError,
 } from '@grpc/grpc-js';
+import type { Logger } from '../telemetry/log.ts';
 import { InputError } from '../text/decode.ts';
+import { ipAddressCheck } from './certificates.ts';
 import { hostAndPort, type Endpoints } from './endpoints.ts';
 import { codeOf } from './errors.ts';
 import type { Method } from './methods.ts';
@@ -57,7 +58,10 @@ export class GrpcTransport implements Transport {
   constructor(
     private readonly endpoints: Endpoints,
     private readonly ca: string | undefined,
+    log: Logger,
   ) {
+    // grpc-js would print plain lines, such as a proxy's refusal, among our JSON.
+    setLogger({ error: (detail: unknown) => log.warn({ detail }, 'gRPC reports a problem') });
     const { marketplace, iam, operation } = endpoints;
     this.routes = { marketplace: route(marketplace), iam: route(iam), operation: route(operation) };
   }
@@ -118,13 +122,8 @@ export class GrpcTransport implements Transport {
 
 function security(endpoint: URL, ca: string | undefined): ChannelCredentials {
   if (endpoint.protocol === 'http:') return credentials.createInsecure();
-  return credentials.createSsl(ca === undefined ? null : Buffer.from(ca), null, null, {
-    checkServerIdentity: (_name, certificate) => checkServerIdentity(hostOf(endpoint), certificate),
-  });
-}
-
-function hostOf(endpoint: URL): string {
-  return endpoint.hostname.replace(/^\[|\]$/g, '');
+  const roots = ca === undefined ? null : Buffer.from(ca);
+  return credentials.createSsl(roots, null, null, ipAddressCheck(endpoint));
 }
 
 function route(endpoint: URL): Route {
@@ -132,7 +131,7 @@ function route(endpoint: URL): Route {
     ...CHANNEL_OPTIONS,
     'grpc.default_authority': endpoint.host,
     // grpc-js would send an IP address as the TLS server name, which Node objects to.
-    ...(isIP(hostOf(endpoint)) !== 0 && { 'grpc.ssl_target_name_override': 'address.invalid' }),
+    ...(ipAddressCheck(endpoint) && { 'grpc.ssl_target_name_override': 'address.invalid' }),
   };
   const target = `dns:${hostAndPort(endpoint)}`;
   const proxy = proxyFor(endpoint);

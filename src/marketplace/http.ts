@@ -24,21 +24,28 @@ export function exchange(
     };
     timer = setTimeout(() => fail(new StatusError('DEADLINE_EXCEEDED', 'no answer')), timeoutMs);
     request.on('error', fail).on('response', (response) => {
-      const { statusCode: status = 0, headers } = response;
-      readBody(response, MAX_REPLY_BYTES).then((body) => resolve({ status, headers, body }), fail);
+      readReply(response).then(resolve, fail);
     });
     request.end(body);
   }).finally(() => clearTimeout(timer));
 }
 
-export async function readBody(message: IncomingMessage, maxBytes: number): Promise<Buffer> {
+async function readReply(response: IncomingMessage): Promise<HttpReply> {
+  const body = await readBody(response, MAX_REPLY_BYTES);
+  if (body) return { status: response.statusCode ?? 0, headers: response.headers, body };
+  throw new StatusError('UNKNOWN', `the reply is larger than ${MAX_REPLY_BYTES >> 20} MiB`);
+}
+
+/** Stops, with `undefined`, as soon as the body is past `maxBytes`. */
+export async function readBody(
+  message: IncomingMessage,
+  maxBytes: number,
+): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of message.iterator({ destroyOnReturn: false })) {
     size += (chunk as Buffer).length;
-    if (size > maxBytes) {
-      throw new StatusError('RESOURCE_EXHAUSTED', `the body is larger than ${maxBytes >> 20} MiB`);
-    }
+    if (size > maxBytes) return undefined;
     chunks.push(chunk as Buffer);
   }
   return Buffer.concat(chunks);

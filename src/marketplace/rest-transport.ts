@@ -1,6 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import { messageOf } from '../text/printable.ts';
+import { ipAddressCheck } from './certificates.ts';
 import type { Endpoints } from './endpoints.ts';
 import { CODES } from './errors.ts';
 import { exchange, parseJsonObject, type HttpReply } from './http.ts';
@@ -40,6 +41,7 @@ export class RestTransport implements Transport {
       headers: { ...headers, accept: 'application/json', 'content-type': 'application/json' },
       agent: await this.agents[method.host],
       ca: this.ca,
+      ...ipAddressCheck(origin),
       signal: this.signal,
     };
     const reply = await exchange(origin, options, timeoutMs).catch((error: unknown) => {

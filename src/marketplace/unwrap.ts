@@ -1,25 +1,33 @@
 import { decodeText } from '../text/decode.ts';
 
-const MAX_LAYERS = 3;
+const MAX_BASE64_LAYERS = 3;
 
 /**
  * Peels off the quotes and base64 that a credential gathers on its way through shells, Helm values
- * and Secrets. Returns the first layer that is recognised, or else the trimmed text.
+ * and Secrets. Text that only looks like base64 is left so: a layer must be recognised to count.
  */
 export function unwrap(text: string, isRecognised: (layer: string) => boolean): string {
-  let layer: string | undefined = text.trim();
-  for (let depth = 0; layer !== undefined && depth <= MAX_LAYERS; depth++) {
-    if (isRecognised(layer)) return layer;
-    layer = peel(layer)?.trim();
+  let layer: string | undefined = text;
+  for (let depth = 0; layer !== undefined && depth <= MAX_BASE64_LAYERS; depth++) {
+    const bare = unquote(layer.trim()).trim();
+    if (isRecognised(bare)) return bare;
+    layer = fromBase64(bare);
   }
-  return text.trim();
+  return unquote(text.trim()).trim();
 }
 
-function peel(text: string): string | undefined {
+function unquote(text: string): string {
+  if (text.startsWith("'") && text.endsWith("'")) return text.slice(1, -1);
   try {
-    if (text.startsWith('"')) return JSON.parse(text) as string;
-    if (text.startsWith("'") && text.endsWith("'")) return text.slice(1, -1);
-    if (!/^[\w+/\s-]+={0,2}$/.test(text)) return undefined;
+    return text.startsWith('"') ? (JSON.parse(text) as string) : text;
+  } catch {
+    return text;
+  }
+}
+
+function fromBase64(text: string): string | undefined {
+  if (!/^[\w+/\s-]+={0,2}$/.test(text)) return undefined;
+  try {
     return decodeText(Buffer.from(text, 'base64'), 'base64');
   } catch {
     return undefined;
