@@ -1,0 +1,17 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export interface Backoff {
+  firstMs: number;
+  maxMs: number;
+}
+
+/** Doubles from the first failure on. The jitter keeps many retries from arriving together. */
+export function backoffDelay({ firstMs, maxMs }: Backoff, failures: number): number {
+  const ceiling = Math.min(maxMs, firstMs * 2 ** Math.max(0, failures - 1));
+  return ceiling * (1 - Math.random() / 5);
+}
+
+/** Sleeps, but resolves at once when the signal aborts. */
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return sleep(ms, undefined, { signal }).catch(() => undefined);
+}
