@@ -17,6 +17,7 @@ export const LICENSE_SECRET_LABEL = `${GROUP}/license-secret`;
 export const REQUESTED_AT_ANNOTATION = `${GROUP}/requestedAt`;
 export const RESOURCE_ID_ANNOTATION = `${GROUP}/resource-id`;
 export const LEDGER_ANNOTATION = `${GROUP}/ledger`;
+export const LICENSE_OF_ANNOTATION = `${GROUP}/license-of`;
 export const CRD_REVISION_ANNOTATION = `${GROUP}/crd-revision`;
 
 export const TARGET_KINDS = ['Deployment', 'StatefulSet', 'DaemonSet', 'Pod'] as const;

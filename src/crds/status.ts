@@ -66,6 +66,7 @@ const lock = z.object({
 
 const intent = z.object({
   ...pair,
+  seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
   at: z.string().describe('When the intent was recorded.'),
 });
 

@@ -299,6 +299,10 @@ spec:
                       resourceId:
                         type: string
                         description: The resource ID that it is locked to.
+                      seat:
+                        description: "With lockPer: Pod, the seat's number."
+                        type: integer
+                        format: int64
                       at:
                         type: string
                         description: When the intent was recorded.

@@ -1,0 +1,33 @@
+import type { BindingStatus } from '../../crds/status.ts';
+import type { Binding } from '../model/binding.ts';
+import type { Failure } from '../model/failure.ts';
+import type { Problem } from '../model/problems.ts';
+
+/** How a check ended. */
+export interface Verdict {
+  /** False when there was nothing to ask, or no answer. */
+  answered: boolean;
+  problem?: Problem;
+  failure?: Failure;
+  /** Despite the failure, every lock was read and some were valid: no outage clock may start. */
+  locksConfirmed?: boolean;
+}
+
+/** What is known of a binding's licence, from a check or from its status. */
+export interface Findings extends Pick<
+  BindingStatus,
+  'locks' | 'intents' | 'claim' | 'rejectedToken'
+> {
+  /** Absent while the binding is suspended. */
+  verdict: Verdict | undefined;
+  /** By seat, the subscriptions that the buyer unlinked and that are not to be locked again. */
+  unlinked: Map<number, string>;
+}
+
+export function storedFindings({ status }: Binding, verdict: Verdict | undefined): Findings {
+  const { locks, intents, claim, rejectedToken, lapses = [] } = status;
+  const unlinked = new Map(
+    lapses.flatMap(({ seat, unlinked }) => (unlinked ? [[seat, unlinked]] : [])),
+  );
+  return { verdict, locks, intents, claim, rejectedToken, unlinked };
+}

@@ -1,0 +1,40 @@
+import type { Notice } from '../../controller/events.ts';
+import {
+  conditionOf,
+  type BindingStatus,
+  type ClaimStatus,
+  type ConditionType,
+} from '../../crds/status.ts';
+import type { Binding } from '../model/binding.ts';
+import { count } from '../model/problems.ts';
+import type { Records } from '../model/records.ts';
+
+const GOOD = ['Locked', 'Checked', 'Licensed'];
+
+/** Events are for transitions, so a binding that stays as it is makes none. */
+export function transitions(before: BindingStatus, after: BindingStatus): Notice[] {
+  const watched: ConditionType[] = ['Ready', 'Verified', 'Enforced'];
+  return watched.flatMap((type) => {
+    const [was, is] = [conditionOf(before, type), conditionOf(after, type)];
+    if (!is || was?.reason === is.reason) return [];
+    const good = GOOD.includes(is.reason);
+    // At the start, "Locked" says it all.
+    if (good && !was && type !== 'Ready') return [];
+    return { type: good ? 'Normal' : 'Warning', reason: is.reason, note: is.message };
+  });
+}
+
+export function claimRemains({ productInstanceId, instanceId, resourceId }: ClaimStatus): Notice {
+  const lock = instanceId ? `, with subscription ${instanceId},` : '';
+  const note = `Marketplace cannot undo a claim. Product instance ${productInstanceId}${lock} stays with resource ${resourceId} until the buyer cancels or unlinks it.`;
+  return { type: 'Warning', reason: 'ClaimRemains', note };
+}
+
+/** What a deleted binding leaves behind in the License Manager. */
+export function farewells({ status, spec }: Binding, records: Records): Notice[] {
+  const notices = status.claim ? [claimRemains(status.claim)] : [];
+  if (spec.deletionPolicy !== 'Retain' || records.size === 0) return notices;
+  const list = [...records.values()].map((record) => record.instanceId).join(', ');
+  const note = `deletionPolicy is Retain, so ${count(records.size, 'lock')} may remain, which \`licenselock locks release\` frees: ${list}.`;
+  return [...notices, { type: 'Warning', reason: 'Retained', note }];
+}

@@ -1,0 +1,43 @@
+import type { KubeClient } from '../../controller/client.ts';
+import { pathOf, SECRETS } from '../../controller/resources.ts';
+import { parsePurchaseToken, type PurchaseToken } from '../../marketplace/purchase-token.ts';
+import { InputError } from '../../text/decode.ts';
+import type { RawSecret } from '../cluster/view.ts';
+import type { Binding } from '../model/binding.ts';
+import { fingerprint } from '../model/identity.ts';
+import { problem, type Problem } from '../model/problems.ts';
+
+export type Token = PurchaseToken & { fingerprint: string };
+
+export type TokenReading =
+  { kind: 'token'; token: Token } | { kind: 'missing' | 'malformed'; problem: Problem };
+
+/** Reads the Secret at each check: a new token has 15 minutes to be noticed. */
+export async function readToken(
+  client: KubeClient,
+  { namespace, spec }: Binding,
+): Promise<TokenReading | undefined> {
+  if (!spec.subscription.claim) return undefined;
+  const { name, key } = spec.subscription.claim.tokenSecretRef;
+  const secret = await client.get<RawSecret>(pathOf(SECRETS, { namespace, name }));
+  const encoded = secret?.data && Object.hasOwn(secret.data, key) ? secret.data[key] : undefined;
+  if (encoded === undefined) {
+    const message = `There is no purchase token under the key ${key} of the Secret ${name}. Store it there; it lives for 15 minutes.`;
+    return { kind: 'missing', problem: problem('ClaimRejected', message) };
+  }
+  try {
+    const token = parsePurchaseToken(Buffer.from(encoded, 'base64'));
+    return { kind: 'token', token: { ...token, fingerprint: fingerprint(token.token, 16) } };
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return {
+      kind: 'malformed',
+      problem: problem('ClaimRejected', `In the Secret ${name}, ${error.message}.`),
+    };
+  }
+}
+
+export const TOKEN_REJECTED = problem(
+  'ClaimRejected',
+  'Marketplace rejected the purchase token: it is spent, forged or older than 15 minutes. Have the buyer open the product from Marketplace again, and store the new token.',
+);

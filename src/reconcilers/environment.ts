@@ -1,0 +1,24 @@
+import type { KubeClient } from '../controller/client.ts';
+import type { Recorder } from '../controller/events.ts';
+import type { ClusterView } from './cluster/view.ts';
+import type { Binding } from './model/binding.ts';
+
+/** Everything through which the reconcilers reach the cluster and the clock. */
+export interface Environment {
+  view: ClusterView;
+  client: KubeClient;
+  recorder: Recorder;
+  /** Resolves once the view has every pod of the binding's target that the binding depends on. */
+  loadPods: (binding: Binding) => Promise<void>;
+  /** False once another replica may have taken over, or this one is shutting down. */
+  isLeader: () => boolean;
+  now: () => number;
+}
+
+export interface Policy {
+  checkIntervalMs: number;
+  /** Whether the operator serves several namespaces, which may belong to different tenants. */
+  multiTenant: boolean;
+  allowResourceId: boolean;
+  requireCredentialsRef: boolean;
+}

@@ -1,0 +1,98 @@
+import { MarketplaceError } from '../../marketplace/errors.ts';
+import { pairKey, type Pair } from '../model/identity.ts';
+import { recordsOf } from '../model/records.ts';
+import { conclude, type LockOutcome } from './conclude.ts';
+import type { CheckContext } from './context.ts';
+import { decide } from './decide.ts';
+import { Reader } from './reader.ts';
+import { Survey, type Demand, type Situation } from './situation.ts';
+import type { Step } from './steps.ts';
+import { Writer } from './writer.ts';
+
+/** Far above what 1,000 seats need. It turns a service that contradicts itself into an error. */
+const MAX_STEPS = 20_000;
+
+export interface LockCheck extends LockOutcome {
+  /** The call that ended the check early. The outcome holds what was learnt before it. */
+  error?: MarketplaceError;
+  /** When the list that stood in for direct calls was made, if one did. */
+  listedAt?: number;
+}
+
+export interface CheckOptions {
+  lastCheckAt: number;
+  /** A claim's lock, which is not ours to release even if we once took it ourselves. */
+  claimed?: Pair;
+}
+
+/** Decides and acts, step by step, until the License Manager matches the demand or fails. */
+export async function checkLocks(
+  context: CheckContext,
+  demand: Demand,
+  { lastCheckAt, claimed }: CheckOptions,
+): Promise<LockCheck> {
+  const { editor, view, doubts, leases, now } = context;
+  const survey = new Survey();
+  const reader = new Reader(context, survey);
+  const writer = new Writer(context, survey);
+
+  const situation = (): Situation => {
+    const records = recordsOf(editor.binding, view.installation.clusterId);
+    doubts.review(records, now());
+    if (claimed) records.delete(pairKey(claimed));
+    for (const [key, record] of records) {
+      if (demand.stance === 'release' && doubts.isHarmless(record)) records.delete(key);
+    }
+    return {
+      ...demand,
+      binding: editor.binding,
+      records,
+      survey,
+      leasesDue: leases.due(now()),
+      now: now(),
+    };
+  };
+
+  let error: MarketplaceError | undefined;
+  let current = situation();
+  try {
+    if (context.periodic) await reader.confirmFromLists(current.records, lastCheckAt);
+    for (let steps = 0, step; (step = decide((current = situation()))); steps++) {
+      if (steps === MAX_STEPS) throw new Error(`gave up after ${MAX_STEPS} steps`);
+      await act(step, current, reader, writer);
+    }
+  } catch (thrown) {
+    if (!(thrown instanceof MarketplaceError)) throw thrown;
+    error = thrown;
+    current = situation();
+  }
+  const outcome = conclude(current, {
+    failed: error !== undefined,
+    clusterId: view.installation.clusterId,
+    settlesAt: (pair) => doubts.settlesAt(pair, current.binding.deletedAt),
+  });
+  return { ...outcome, error, listedAt: reader.listedAt };
+}
+
+function act(step: Step, { records }: Situation, reader: Reader, writer: Writer): Promise<void> {
+  switch (step.do) {
+    case 'read':
+      return reader.read(step.instanceIds, records);
+    case 'list':
+      return reader.list();
+    case 'search':
+      return reader.search(step.resourceIds);
+    case 'examine':
+      return reader.examine(step.instanceIds, step.count, records);
+    case 'lock':
+      return writer.lock(step.pairs, records);
+    case 'renew':
+      return writer.renew(step.holdings);
+    case 'move':
+      return writer.move(step.from, step.to, records);
+    case 'release':
+      return writer.release(step.holdings);
+    case 'hand-over':
+      return writer.handOver(step.holding, step.heir);
+  }
+}

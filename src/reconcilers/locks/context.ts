@@ -1,0 +1,37 @@
+import type { LicenseManager } from '../../marketplace/license-manager.ts';
+import type { Logger } from '../../telemetry/log.ts';
+import type { BindingEditor } from '../cluster/editor.ts';
+import type { ClusterView } from '../cluster/view.ts';
+import type { Binding } from '../model/binding.ts';
+import type { Doubts } from './doubts.ts';
+import type { Folders } from './folders.ts';
+import type { Leases } from './leases.ts';
+import type { Reservation } from './reservations.ts';
+
+/** What one check of one binding works with. */
+export interface CheckContext {
+  service: LicenseManager;
+  editor: BindingEditor;
+  view: ClusterView;
+  folders: Folders;
+  reservation: Reservation;
+  doubts: Doubts;
+  leases: Leases;
+  intervalMs: number;
+  /** Nothing has changed since the last check, so an answer from a moment ago will do. */
+  periodic: boolean;
+  editorOf: (binding: Binding) => BindingEditor;
+  /** Throws unless the API server shows the target as the cache did. */
+  confirmTarget: () => Promise<void>;
+  /** Throws once this process may no longer act. */
+  assertLeader: () => void;
+  needsEntitlement: (instanceId: string) => boolean;
+  now: () => number;
+  log: () => Logger;
+}
+
+/** Waits for every call before reporting the first failure, so that no outcome goes unrecorded. */
+export async function sideBySide<T>(items: T[], call: (item: T) => Promise<void>): Promise<void> {
+  const results = await Promise.allSettled(items.map(call));
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+}

@@ -1,0 +1,93 @@
+import { pairKey, type Pair } from '../model/identity.ts';
+import type { LockRecord, Records } from '../model/records.ts';
+
+/**
+ * A call that got no answer may still be carried out. Only after this long does a read that shows
+ * no lock prove that there is none.
+ */
+export const SETTLE_MS = 30_000;
+
+interface Doubt {
+  intendedAt: number | undefined;
+  /** This process wrote the intent, so it knows of every call made under it. */
+  own: boolean;
+  /** No call was sent, or each was plainly refused. */
+  harmless: boolean;
+  settlesAt: number;
+}
+
+/** What this process knows about a binding's intents beyond what is stored. Losing it is safe. */
+export class Doubts {
+  readonly #doubts = new Map<string, Doubt>();
+
+  get isEmpty(): boolean {
+    return this.#doubts.size === 0;
+  }
+
+  /** Takes note of intents that another process wrote: its last call may have left just now. */
+  review(records: Records, now: number): void {
+    for (const key of this.#doubts.keys()) if (!records.has(key)) this.#doubts.delete(key);
+    for (const [key, record] of records) {
+      if (this.knows(record)) continue;
+      const { intendedAt } = record;
+      this.#doubts.set(key, {
+        intendedAt,
+        own: false,
+        harmless: false,
+        settlesAt: now + SETTLE_MS,
+      });
+    }
+  }
+
+  knows(record: LockRecord): boolean {
+    return !record.inDoubt || this.#doubts.get(pairKey(record))?.intendedAt === record.intendedAt;
+  }
+
+  isOwn(record: LockRecord | undefined): boolean {
+    return record?.inDoubt === true && this.knows(record) && this.#of(record)?.own === true;
+  }
+
+  isHarmless(record: LockRecord): boolean {
+    return this.isOwn(record) && !record.stored && this.#of(record)?.harmless === true;
+  }
+
+  /** `deletedAt` counts because another process may have gone on trying until it saw that. */
+  settlesAt(pair: Pair, deletedAt = -Infinity): number {
+    const { own = true, settlesAt = 0 } = this.#of(pair) ?? {};
+    return own || settlesAt === 0 ? settlesAt : Math.max(settlesAt, deletedAt + SETTLE_MS);
+  }
+
+  intend(pair: Pair, intendedAt: number, recordedBefore: boolean): void {
+    const settlesAt = this.settlesAt(pair);
+    this.#doubts.set(pairKey(pair), {
+      intendedAt,
+      own: true,
+      harmless: !recordedBefore,
+      settlesAt,
+    });
+  }
+
+  /** The call locked, or may have: `unansweredAt` is set when nobody knows. */
+  sent(pair: Pair, unansweredAt?: number): void {
+    const doubt = this.#of(pair) ?? { intendedAt: undefined, own: true, settlesAt: 0 };
+    const settlesAt = unansweredAt === undefined ? doubt.settlesAt : unansweredAt + SETTLE_MS;
+    this.#doubts.set(pairKey(pair), { ...doubt, harmless: false, settlesAt });
+  }
+
+  /** The lock was seen, so another process's call has arrived. */
+  seen(pair: Pair): void {
+    const doubt = this.#of(pair);
+    if (doubt && !doubt.own) doubt.settlesAt = 0;
+  }
+
+  /** Keeps only what a later check could need. */
+  prune(records: Records, now: number): void {
+    for (const [key, { settlesAt }] of this.#doubts) {
+      if (!records.get(key)?.inDoubt && settlesAt <= now) this.#doubts.delete(key);
+    }
+  }
+
+  #of(pair: Pair): Doubt | undefined {
+    return this.#doubts.get(pairKey(pair));
+  }
+}

@@ -1,0 +1,141 @@
+import type { Subscription } from '../../marketplace/license-manager.ts';
+import { isTerminating } from '../model/binding.ts';
+import { UnknownStateError } from '../model/failure.ts';
+import { stateProblem } from '../model/problems.ts';
+import type { Records } from '../model/records.ts';
+import { sideBySide, type CheckContext } from './context.ts';
+import type { ListRequest } from './folders.ts';
+import { isLive, toReading, type Reading, type Survey } from './situation.ts';
+
+/** How old a shared list may be when a pool is drawn from. The chosen one is read again anyway. */
+const POOL_LIST_MS = 3000;
+const MAX_SHARE_MS = 300_000;
+
+/** Carries out the steps that only ask, and notes the answers in the survey. */
+export class Reader {
+  readonly #context: CheckContext;
+  readonly #survey: Survey;
+  readonly #beganAt: number;
+  /** When the oldest list that stood in for a direct call was made. */
+  listedAt: number | undefined;
+
+  constructor(context: CheckContext, survey: Survey) {
+    this.#context = context;
+    this.#survey = survey;
+    this.#beganAt = context.now();
+  }
+
+  /** Takes from shared lists the locks that they show to be held and valid. */
+  async confirmFromLists(records: Records, lastCheckAt: number): Promise<void> {
+    const { folders, intervalMs } = this.#context;
+    const stored = [...records.values()].flatMap((record) =>
+      record.inDoubt ? [] : (record.stored ?? []),
+    );
+    const notBefore = Math.max(this.#beganAt - intervalMs / 2, lastCheckAt + 1);
+    for (const folderId of new Set(stored.flatMap((lock) => lock.folderId ?? []))) {
+      const listing = await folders.listForCheck(this.#listRequest(folderId, notBefore));
+      if (!listing) continue;
+      for (const { instanceId, resourceId } of stored) {
+        const listed = listing.byId.get(instanceId);
+        if (!listed || !this.#confirms(listed, resourceId)) continue;
+        this.#note(toReading(listed, 'list', listing.at));
+        this.listedAt = Math.min(this.listedAt ?? Infinity, listing.at);
+      }
+    }
+  }
+
+  read(instanceIds: string[], records: Records, source: Reading['source'] = 'get'): Promise<void> {
+    return sideBySide(instanceIds, async (instanceId) => {
+      const { service, editor, now } = this.#context;
+      const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
+      const subscription = await service.getSubscription(instanceId);
+      // "Not found" may come from a lagging replica, and a record dropped on it would leak its lock.
+      const locks =
+        subscription?.locks ??
+        (await Promise.all(recorded.map((it) => service.findLock(instanceId, it.resourceId))));
+      const live = locks.flatMap((lock) => (lock && isLive(lock) ? lock : []));
+      const reading = { instanceId, subscription, locks: live, at: now(), source };
+      if (recorded.length > 0 || instanceId === editor.binding.spec.subscription.instanceId) {
+        this.#refuseUnknown(reading);
+      }
+      this.#note(reading);
+    });
+  }
+
+  async examine(candidates: string[], count: number, records: Records): Promise<void> {
+    const { reservation, editor } = this.#context;
+    const named = editor.binding.spec.subscription.instanceId;
+    if (named) await reservation.take(named);
+    const reserved: string[] = [];
+    for (const instanceId of candidates) {
+      if (reserved.length === count) break;
+      if (instanceId === named || reservation.tryTake(instanceId)) reserved.push(instanceId);
+      else this.#survey.contended.add(instanceId);
+    }
+    await this.read(reserved, records, 'get-while-reserved');
+  }
+
+  async list(): Promise<void> {
+    const { folders, view, editor, intervalMs, periodic } = this.#context;
+    const { uid, spec } = editor.binding;
+    const age = this.#survey.pool ? 0 : Math.min(POOL_LIST_MS, intervalMs / 2);
+    const listing = await folders.list(
+      this.#listRequest(spec.subscription.folderId ?? '', this.#beganAt - age),
+    );
+    this.#survey.pool = {
+      subscriptions: listing
+        .ranked(view.installation.clusterId)
+        .filter(({ id }) => view.bindings.find('holds', id).every((holder) => holder.uid === uid)),
+      showsLocks: listing.showsLocks,
+      conclusive: periodic || listing.at >= this.#beganAt,
+    };
+  }
+
+  search(resourceIds: string[]): Promise<void> {
+    const { service, editor } = this.#context;
+    return sideBySide(resourceIds, async (resourceId) => {
+      const locks = await service.listLocks(
+        editor.binding.spec.subscription.folderId ?? '',
+        resourceId,
+      );
+      this.#survey.searches.set(
+        resourceId,
+        locks.filter(isLive).map((lock) => lock.instanceId),
+      );
+    });
+  }
+
+  #listRequest(folderId: string, notBefore: number): ListRequest {
+    const { editor, service, intervalMs } = this.#context;
+    const shareForMs = Math.min(intervalMs / 2, MAX_SHARE_MS);
+    return { binding: editor.binding, service, folderId, notBefore, shareForMs };
+  }
+
+  #confirms(listed: Subscription, resourceId: string): boolean {
+    const { now, needsEntitlement } = this.#context;
+    const held = listed.locks.some(
+      (lock) => lock.state === 'LOCKED' && lock.resourceId === resourceId,
+    );
+    // A list that leaves out the activation key must not be taken for the key's removal.
+    const whole = listed.entitlement !== undefined || !needsEntitlement(listed.id);
+    return held && whole && !stateProblem(listed, now());
+  }
+
+  #refuseUnknown({ instanceId, subscription, locks }: Reading): void {
+    if (locks.some((lock) => lock.state === 'UNKNOWN')) {
+      throw new UnknownStateError(`A lock on subscription ${instanceId}`);
+    }
+    // A deletion does not rest on the subscription's state.
+    if (subscription?.state === 'UNKNOWN' && !isTerminating(this.#context.editor.binding)) {
+      throw new UnknownStateError(`Subscription ${instanceId}`);
+    }
+  }
+
+  #note(reading: Reading): void {
+    const { doubts, leases, now } = this.#context;
+    this.#survey.readings.set(reading.instanceId, reading);
+    leases.observe(reading, now());
+    for (const { resourceId } of reading.locks)
+      doubts.seen({ instanceId: reading.instanceId, resourceId });
+  }
+}

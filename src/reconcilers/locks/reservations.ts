@@ -1,0 +1,51 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** How long a binding waits for one that has other credentials, which may be hanging. */
+const PATIENCE_MS = 1000;
+
+/** One reconcile's reservations. They last until its status is written. */
+export class Reservation {
+  readonly #holders: Map<string, Reservation>;
+  readonly #account: string;
+  readonly #taken: string[] = [];
+  readonly #waiters: (() => void)[] = [];
+
+  constructor(holders: Map<string, Reservation>, account: string) {
+    this.#holders = holders;
+    this.#account = account;
+  }
+
+  tryTake(instanceId: string): boolean {
+    const holder = this.#holders.get(instanceId);
+    if (holder) return holder === this;
+    this.#holders.set(instanceId, this);
+    this.#taken.push(instanceId);
+    return true;
+  }
+
+  async take(instanceId: string): Promise<void> {
+    while (!this.tryTake(instanceId)) {
+      const holder = this.#holders.get(instanceId) ?? this;
+      const ended = new Promise<void>((resolve) => holder.#waiters.push(resolve));
+      if (holder.#account === this.#account) await ended;
+      else if (await Promise.race([ended, sleep(PATIENCE_MS, true, { ref: false })])) return;
+    }
+  }
+
+  end(): void {
+    for (const instanceId of this.#taken) this.#holders.delete(instanceId);
+    for (const wake of this.#waiters) wake();
+  }
+}
+
+/**
+ * Keeps this process's bindings from reading one subscription as free at the same time. Where the
+ * service lets a second `Ensure` take over silently, both would otherwise believe they had it.
+ */
+export class Reservations {
+  readonly #holders = new Map<string, Reservation>();
+
+  begin(account: string): Reservation {
+    return new Reservation(this.#holders, account);
+  }
+}

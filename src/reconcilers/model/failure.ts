@@ -1,0 +1,63 @@
+import type { UnverifiedReason } from '../../crds/status.ts';
+import { CredentialsError, MarketplaceError, type Code } from '../../marketplace/errors.ts';
+import { printable } from '../../text/printable.ts';
+
+/** Why a check did not get its answer. It says nothing about the licence. */
+export interface Failure {
+  reason: UnverifiedReason;
+  message: string;
+}
+
+/** An answer that this version cannot interpret counts as no answer. */
+export class UnknownStateError extends MarketplaceError {
+  constructor(what: string) {
+    const message = `${what} is in a state that this version of licenselock does not know. Upgrade the operator.`;
+    super(message, { code: 'UNKNOWN', call: 'Get', refused: false });
+  }
+}
+
+const OBJECTIONS: Code[] = [
+  'FAILED_PRECONDITION',
+  'ALREADY_EXISTS',
+  'INVALID_ARGUMENT',
+  'NOT_FOUND',
+  'OUT_OF_RANGE',
+];
+
+/** The service understood a write and would not do it. Which code it uses is not published. */
+export function isObjection(error: unknown): error is MarketplaceError {
+  return error instanceof MarketplaceError && OBJECTIONS.includes(error.code);
+}
+
+const ROLES = {
+  buyer: "license-manager.user and license-manager.subscriptionAgent on the subscription's folder",
+  publisher:
+    'license-manager.saasSubscriptionSupervisor and marketplace.productInstances.saasSupervisor',
+};
+
+/** The service's own words go to the log alone: they hold a new request ID each time. */
+export function toFailure(error: MarketplaceError, account: keyof typeof ROLES): Failure {
+  if (error instanceof CredentialsError) {
+    return { reason: 'CredentialsInvalid', message: sentence(error.message) };
+  }
+  if (error instanceof UnknownStateError) {
+    return { reason: 'ServiceUnavailable', message: sentence(error.message) };
+  }
+  if (error.code === 'UNAUTHENTICATED') {
+    const message =
+      'Yandex Cloud refused the credentials. Replace the key or token with a valid one.';
+    return { reason: 'Unauthenticated', message };
+  }
+  if (error.code === 'PERMISSION_DENIED') {
+    const message = `The service account lacks a role. Grant it ${ROLES[account]}.`;
+    return { reason: 'PermissionDenied', message };
+  }
+  const message =
+    "The License Manager is not answering, and the operator keeps trying. If it lasts, run `licenselock doctor` or see the operator's log.";
+  return { reason: 'ServiceUnavailable', message };
+}
+
+function sentence(text: string): string {
+  const line = printable(text).replace(/\.?$/, '.');
+  return line.charAt(0).toUpperCase() + line.slice(1);
+}

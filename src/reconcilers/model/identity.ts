@@ -1,0 +1,56 @@
+import { createHash } from 'node:crypto';
+import type { TargetRef } from '../../crds/spec.ts';
+
+/** A subscription and the resource that it is, or is about to be, locked to. */
+export interface Pair {
+  instanceId: string;
+  resourceId: string;
+}
+
+export function pairKey({ instanceId, resourceId }: Pair): string {
+  return `${instanceId} ${resourceId}`;
+}
+
+export function samePair(a: Pair, b: Pair): boolean {
+  return a.instanceId === b.instanceId && a.resourceId === b.resourceId;
+}
+
+export function fingerprint(content: string | Uint8Array, digits: number): string {
+  return createHash('sha256').update(content).digest('hex').slice(0, digits);
+}
+
+/** `Deployment/acme-db` */
+export function targetName({ kind, name }: TargetRef): string {
+  return `${kind}/${name}`;
+}
+
+/** `shop/Deployment/acme-db` */
+export function targetKey(namespace: string, target: TargetRef): string {
+  return `${namespace}/${targetName(target)}`;
+}
+
+/** Made of names alone, so that rollouts, reinstalls and restores keep the same lock. */
+export function deriveResourceId(clusterId: string, namespace: string, target: string): string {
+  return `${clusterId}_${fingerprint(`${namespace}/${target}`, 32)}`;
+}
+
+export function isDerivedId(clusterId: string, resourceId: string): boolean {
+  return (
+    resourceId.startsWith(clusterId) &&
+    /^_[0-9a-f]{32}(_\d+)?$/.test(resourceId.slice(clusterId.length))
+  );
+}
+
+export function seatId(resourceId: string, seat: number | undefined): string {
+  return seat === undefined ? resourceId : `${resourceId}_${seat}`;
+}
+
+/** The seat number that an ID ends in, if it looks like a seat's. */
+export function seatOf(resourceId: string): number | undefined {
+  const digits = /_(0|[1-9]\d{0,2})$/.exec(resourceId)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+export function withoutSeat(resourceId: string): string {
+  return seatOf(resourceId) === undefined ? resourceId : resourceId.replace(/_\d+$/, '');
+}

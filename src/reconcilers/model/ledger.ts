@@ -1,0 +1,77 @@
+import * as z from 'zod';
+
+const ledgerLock = z.object({
+  instanceId: z.string(),
+  seat: z.int().min(0).max(999).optional(),
+  at: z.number(),
+});
+const ledgerClaim = z.object({
+  productInstanceId: z.string(),
+  productId: z.string().optional(),
+  instanceId: z.string().optional(),
+  target: z.string(),
+});
+
+/** The stored form. Locks are grouped by target, so that 1,000 seats fit into an annotation. */
+const stored = z.object({
+  version: z.literal(1),
+  binding: z.string(),
+  locks: z.record(z.string(), z.array(ledgerLock)).default({}),
+  claims: z.array(ledgerClaim).max(2).default([]),
+  secrets: z.array(z.string().regex(/^[a-z0-9][-.a-z0-9]*$/)).default([]),
+});
+
+export type LedgerLock = z.output<typeof ledgerLock> & { target: string };
+export type LedgerClaim = z.output<typeof ledgerClaim>;
+
+/**
+ * What a binding may have done outside itself, kept in an annotation: it is written together with
+ * the finalizer, and survives a restore that drops the status.
+ *
+ * Anyone who can edit the binding can forge it. So it holds targets, never resource IDs: those are
+ * derived from the binding's own namespace, and cannot name another tenant's lock.
+ */
+export interface Ledger {
+  locks: readonly LedgerLock[];
+  claims: readonly LedgerClaim[];
+  /** Secrets that may carry our finalizer on this binding's behalf. */
+  secrets: readonly string[];
+}
+
+export const EMPTY_LEDGER: Ledger = { locks: [], claims: [], secrets: [] };
+
+export function parseLedger(text: string | undefined, bindingName: string): Ledger {
+  if (!text) return EMPTY_LEDGER;
+  try {
+    const { binding, locks, claims, secrets } = stored.parse(JSON.parse(text));
+    // A manifest copied from another binding must not inherit that binding's locks.
+    if (binding !== bindingName) return EMPTY_LEDGER;
+    return {
+      locks: Object.entries(locks).flatMap(([target, list]) =>
+        list.map((it) => ({ ...it, target })),
+      ),
+      claims: claims.length > 0 ? claims : EMPTY_LEDGER.claims,
+      secrets: secrets.length > 0 ? secrets : EMPTY_LEDGER.secrets,
+    };
+  } catch {
+    // Garbled by hand. The status still holds every confirmed lock, and the ledger is made anew.
+    return EMPTY_LEDGER;
+  }
+}
+
+export function formatLedger({ locks, claims, secrets }: Ledger, binding: string): string | null {
+  if (locks.length + claims.length + secrets.length === 0) return null;
+  const byTarget = new Map<string, z.output<typeof ledgerLock>[]>();
+  for (const { target, instanceId, seat, at } of locks) {
+    const list = byTarget.get(target) ?? [];
+    list.push({ instanceId, seat, at });
+    byTarget.set(target, list);
+  }
+  return JSON.stringify({
+    version: 1,
+    binding,
+    locks: locks.length > 0 ? Object.fromEntries(byTarget) : undefined,
+    claims: claims.length > 0 ? claims : undefined,
+    secrets: secrets.length > 0 ? secrets : undefined,
+  });
+}

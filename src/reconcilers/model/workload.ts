@@ -1,0 +1,64 @@
+import type { V1DaemonSet, V1Deployment, V1PodSpec, V1StatefulSet } from '@kubernetes/client-node';
+import type { Subject } from '../../controller/events.ts';
+import { PODS, type KubeObject, type Resource } from '../../controller/resources.ts';
+import type { Stored } from '../../controller/store.ts';
+import { REQUIRED_LABEL, SCHEDULING_GATE, type TargetKind } from '../../crds/names.ts';
+
+export const TARGET_RESOURCES: Record<TargetKind, Resource> = {
+  Deployment: { apiVersion: 'apps/v1', plural: 'deployments' },
+  StatefulSet: { apiVersion: 'apps/v1', plural: 'statefulsets' },
+  DaemonSet: { apiVersion: 'apps/v1', plural: 'daemonsets' },
+  Pod: PODS,
+};
+
+export type ControllerKind = Exclude<TargetKind, 'Pod'>;
+export const CONTROLLER_KINDS: ControllerKind[] = ['Deployment', 'StatefulSet', 'DaemonSet'];
+
+export interface RawWorkload extends KubeObject {
+  spec?: V1Deployment['spec'] & V1StatefulSet['spec'] & V1DaemonSet['spec'];
+  status?: V1StatefulSet['status'] & V1DaemonSet['status'];
+}
+
+/** The little that licensing needs of a target. */
+export interface Workload extends Stored {
+  kind: TargetKind;
+  replicas: number;
+  maxSurge: number;
+  firstOrdinal: number;
+  /** Whether its pods are born with our scheduling gate. */
+  hasGate: boolean;
+  required: boolean;
+}
+
+/** A workload that is being deleted counts as gone. */
+export function toWorkload(kind: ControllerKind, raw: RawWorkload): Workload | undefined {
+  const { metadata, spec, status } = raw;
+  if (metadata.deletionTimestamp) return undefined;
+  const replicas =
+    kind === 'DaemonSet' ? (status?.desiredNumberScheduled ?? 0) : (spec?.replicas ?? 1);
+  const surge = (spec?.strategy ?? spec?.updateStrategy)?.rollingUpdate?.maxSurge ?? 0;
+  return {
+    kind,
+    namespace: metadata.namespace,
+    name: metadata.name,
+    uid: metadata.uid,
+    resourceVersion: metadata.resourceVersion,
+    replicas,
+    maxSurge: typeof surge === 'number' ? surge : Math.ceil((parseInt(surge) * replicas) / 100),
+    firstOrdinal: spec?.ordinals?.start ?? 0,
+    hasGate: carriesGate(spec?.template.spec),
+    required: isRequired(raw),
+  };
+}
+
+export function carriesGate(spec: V1PodSpec | undefined): boolean {
+  return spec?.schedulingGates?.some((gate) => gate.name === SCHEDULING_GATE) ?? false;
+}
+
+export function isRequired({ metadata }: KubeObject): boolean {
+  return metadata.labels?.[REQUIRED_LABEL] === 'true';
+}
+
+export function subjectOfWorkload({ kind, namespace, name, uid }: Workload): Subject {
+  return { apiVersion: TARGET_RESOURCES[kind].apiVersion, kind, namespace, name, uid };
+}
