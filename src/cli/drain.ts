@@ -1,0 +1,143 @@
+import { Command, Option } from 'commander';
+import { Registry } from 'prom-client';
+import type { KubeconfigOptions } from '../controller/kubeconfig.ts';
+import { keyOf } from '../controller/resources.ts';
+import { toBinding, type Binding } from '../reconcilers/model/binding.ts';
+import { count } from '../reconcilers/model/problems.ts';
+import { ControllerMetrics } from '../telemetry/controller-metrics.ts';
+import { createLogger } from '../telemetry/log.ts';
+import { InputError } from '../text/decode.ts';
+import * as cluster from './cluster.ts';
+import { Drain, type Holdup } from './draining.ts';
+import { duration } from './flags.ts';
+import {
+  addMarketplaceOptions,
+  openMarketplace,
+  type MarketplaceOptions,
+} from './marketplace-options.ts';
+import { addTenancyOptions, type TenancyOptions } from './run-options.ts';
+import { confirm, say, yesOption } from './terminal.ts';
+
+interface DrainOptions
+  extends
+    KubeconfigOptions,
+    cluster.ScopeOptions,
+    cluster.InstallationOptions,
+    MarketplaceOptions,
+    TenancyOptions {
+  timeout: number;
+  yes?: boolean;
+}
+
+const EXAMPLES = `
+Examples:
+  licenselock drain -n shop --class acme --service-account-key-file key.json
+  licenselock drain -A --yes --iam-token-file <(yc iam create-token)`;
+
+const WAYS_ON =
+  'Once that is mended, run the same command (or `helm uninstall`) again. To go on and leave the locks in place, set spec.deletionPolicy to Retain on the bindings.';
+
+export function drainCommand(): Command {
+  const command = new Command('drain')
+    .description("delete one class's bindings and release their locks, with or without an operator")
+    .addOption(yesOption())
+    .addOption(
+      new Option('--timeout <duration>', 'give up after this long')
+        .argParser(duration)
+        .default(120_000, '2m'),
+    )
+    .addHelpText('after', EXAMPLES)
+    .action(drain);
+  cluster.addInstallationOptions(cluster.addScopeOptions(cluster.addKubeconfigOptions(command)));
+  return addMarketplaceOptions(addTenancyOptions(command));
+}
+
+async function drain(options: DrainOptions): Promise<void> {
+  const run = await prepare(options);
+  const bindings = (await run?.survey()) ?? [];
+  if (!run || bindings.length === 0) return;
+
+  say(`This deletes ${count(bindings.length, 'binding')} of class ${options.class}:`);
+  say(
+    ...bindings.map(
+      (binding) => `  ${keyOf(binding)}: ${consequence(binding, run.releasesOf(binding))}`,
+    ),
+  );
+  await confirm('Go on?', options);
+
+  const unreachable = await run.probe(bindings);
+  if (unreachable)
+    throw new Error(`nothing was deleted, since ${describe(unreachable)} ${WAYS_ON}`);
+  const [first, ...others] = await run.release(bindings, options.timeout);
+  if (first) {
+    say(...others.map((holdup) => `  ${describe(holdup)}`));
+    throw new Error(
+      `${describe(first)} ${count(others.length + 1, 'binding')} will stay terminating. ${WAYS_ON}`,
+    );
+  }
+  say(`Drained ${count(bindings.length, 'binding')}.`);
+}
+
+/** Resolves to `undefined`, having said so, when there is nothing to drain. */
+async function prepare(options: DrainOptions): Promise<Drain | undefined> {
+  const connected = cluster.openCluster(options);
+  const namespace = cluster.scopeOf(options, connected);
+  const found = (await cluster.listBindings(connected.client, namespace)) ?? [];
+  const classes = new Set(
+    found.map((raw) => toBinding(raw, { clusterId: '', className: '' }).spec.className),
+  );
+  if (!classes.has(options.class)) {
+    const others =
+      classes.size > 0 ? ` For the other classes, pass --class: ${[...classes].join(', ')}.` : '';
+    say(
+      `There are no bindings of class ${options.class} in ${namespace ? `namespace ${namespace}` : 'any namespace'}.${others}`,
+    );
+    return undefined;
+  }
+
+  const clusterId = await cluster.operatorsClusterId(connected.client, options, found);
+  const { allowResourceId, requireCredentialsRef } = options;
+  const log = createLogger('error');
+  return new Drain({
+    ...openLeniently(options, log),
+    cluster: connected,
+    installation: { clusterId, className: options.class },
+    namespaces: namespace ? [namespace] : [],
+    policy: { checkIntervalMs: 60_000, multiTenant: true, allowResourceId, requireCredentialsRef },
+    concurrency: 32,
+    metrics: new ControllerMetrics(new Registry()),
+    log,
+  });
+}
+
+/**
+ * An install that failed on a broken key is rolled back by a drain with that same key. So a bad
+ * file counts only when a call needs it, and the call then says what is wrong with it.
+ */
+function openLeniently(
+  options: DrainOptions,
+  log: ReturnType<typeof createLogger>,
+): ReturnType<typeof openMarketplace> {
+  try {
+    return openMarketplace(options, { log });
+  } catch (error) {
+    const { serviceAccountKeyFile, iamTokenFile, ...rest } = options;
+    const path = serviceAccountKeyFile || iamTokenFile;
+    if (!(error instanceof InputError) || !path) throw error;
+    const { marketplace } = openMarketplace(rest, { log });
+    return {
+      marketplace,
+      credentials: { kind: serviceAccountKeyFile ? 'key-file' : 'token-file', path },
+    };
+  }
+}
+
+function consequence({ spec, status }: Binding, releases: string[]): string {
+  if (spec.deletionPolicy === 'Retain') return 'keeps its locks (deletionPolicy is Retain)';
+  if (releases.length > 0) return `releases ${releases.join(', ')}`;
+  return status.claim ? 'its claim stays, since Marketplace cannot undo one' : 'holds no lock';
+}
+
+function describe({ binding, cause }: Holdup): string {
+  return `the locks of ${keyOf(binding)} cannot be released now: ${cause}`;
+}

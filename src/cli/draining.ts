@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignoring } from '../controller/api-error.ts';
+import { keyOf, pathOf } from '../controller/resources.ts';
+import { conditionOf } from '../crds/status.ts';
+import { MarketplaceError } from '../marketplace/errors.ts';
+import { folderKey } from '../reconcilers/cluster/view.ts';
+import {
+  BINDINGS,
+  hasFinalizer,
+  isTerminating,
+  type Binding,
+} from '../reconcilers/model/binding.ts';
+import { toFailure } from '../reconcilers/model/failure.ts';
+import { recordsOf } from '../reconcilers/model/records.ts';
+import { Operator, type OperatorOptions } from './operator.ts';
+
+const BATCH = 32;
+
+/** A binding that could not be drained, and why. */
+export interface Holdup {
+  binding: Binding;
+  cause: string;
+}
+
+/** Deletes one class's bindings, and releases their locks with the operator's own reconciler. */
+export class Drain {
+  readonly #options: Omit<OperatorOptions, 'holdsLease'>;
+  readonly #operator: Operator;
+
+  constructor(options: Omit<OperatorOptions, 'holdsLease'>) {
+    this.#options = options;
+    this.#operator = new Operator({ ...options, deletionsOnly: true, holdsLease: () => true });
+  }
+
+  async survey(): Promise<Binding[]> {
+    const { view } = this.#operator;
+    await this.#operator.watch();
+    return [...view.bindings.values()].filter((binding) => view.serves(binding));
+  }
+
+  /** The subscriptions that deleting the binding would release. */
+  releasesOf(binding: Binding): string[] {
+    if (binding.spec.deletionPolicy === 'Retain') return [];
+    const records = recordsOf(binding, this.#options.installation.clusterId);
+    return [...new Set([...records.values()].map((record) => record.instanceId))];
+  }
+
+  /** Asks the service once for each account and folder. A deletion cannot be taken back. */
+  async probe(bindings: Binding[]): Promise<Holdup | undefined> {
+    const reached = new Set<string>();
+    for (const binding of bindings) {
+      const [instanceId] = this.releasesOf(binding);
+      const key = folderKey(binding, binding.status.locks?.[0]?.folderId);
+      if (!instanceId || reached.has(key)) continue;
+      try {
+        const { service } = await this.#operator.accounts.open(binding);
+        await service.getSubscription(instanceId);
+        reached.add(key);
+      } catch (error) {
+        if (!(error instanceof MarketplaceError)) throw error;
+        const { reason, message } = toFailure(error, 'buyer');
+        return { binding, cause: reason === 'ServiceUnavailable' ? `${error.message}.` : message };
+      }
+    }
+    return undefined;
+  }
+
+  /** Returns the bindings that are still there when the time is up. */
+  async release(bindings: Binding[], timeoutMs: number): Promise<Holdup[]> {
+    const deadline = sleep(timeoutMs, undefined, { ref: false });
+    const gone = this.#whenGone(bindings);
+    this.#operator.lead();
+    for (let from = 0; from < bindings.length; from += BATCH) {
+      await Promise.all(bindings.slice(from, from + BATCH).map((binding) => this.#delete(binding)));
+    }
+    await Promise.race([gone, deadline]);
+    await this.#operator.stop();
+    await this.#operator.flushEvents();
+    return bindings
+      .flatMap((binding) => this.#remainsOf(binding) ?? [])
+      .map((binding) => ({
+        binding,
+        cause:
+          conditionOf(binding.status, 'Reconciling')?.message ?? 'Its release has not finished.',
+      }));
+  }
+
+  /** For a namespace that is going. It takes its bindings with it, so there is no probe to make. */
+  async runUnattended(timeoutMs: number): Promise<void> {
+    const [left] = await this.release(await this.survey(), timeoutMs);
+    if (!left) return;
+    throw new Error(
+      `could not drain ${keyOf(left.binding)}. ${left.cause} Finish with \`licenselock drain\`.`,
+    );
+  }
+
+  async #delete(binding: Binding): Promise<void> {
+    if (isTerminating(binding)) return;
+    const body = { preconditions: { uid: binding.uid } };
+    await this.#options.cluster.client
+      .request('DELETE', pathOf(BINDINGS, binding), { body })
+      .catch(ignoring(404, 409));
+  }
+
+  #remainsOf(binding: Binding): Binding | undefined {
+    const now = this.#operator.view.bindings.get(keyOf(binding));
+    const ours = now?.uid === binding.uid && (hasFinalizer(now) || !isTerminating(now));
+    return ours ? now : undefined;
+  }
+
+  #whenGone(bindings: Binding[]): Promise<void> {
+    const left = new Map(bindings.filter((it) => this.#remainsOf(it)).map((it) => [it.uid, it]));
+    return new Promise((resolve) => {
+      if (left.size === 0) resolve();
+      this.#operator.view.bindings.onChange((before) => {
+        if (before && !this.#remainsOf(before)) left.delete(before.uid);
+        if (left.size === 0) resolve();
+      });
+    });
+  }
+}

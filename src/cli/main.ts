@@ -1,0 +1,15 @@
+import { basename } from 'node:path';
+import { execute } from './program.ts';
+
+const [, script = '', ...args] = process.argv;
+const name = basename(script).startsWith('kubectl-') ? 'kubectl licenselock' : 'licenselock';
+
+// `licenselock status | head` closes the pipe early, and that is no failure.
+process.stdout.on('error', () => undefined);
+
+void execute(name, args).then(async (code) => {
+  // Watches and idle connections would keep the process alive, and an exit would cut a pipe short.
+  for (const stream of [process.stdout, process.stderr])
+    await new Promise((done) => stream.write('', done));
+  process.exit(code);
+});

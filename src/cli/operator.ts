@@ -1,0 +1,148 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { KubeClient } from '../controller/client.ts';
+import { Controller } from '../controller/controller.ts';
+import { EventRecorder } from '../controller/events.ts';
+import { keyOf } from '../controller/resources.ts';
+import { GROUP } from '../crds/names.ts';
+import type { Marketplace } from '../marketplace/connect.ts';
+import type { Credentials } from '../marketplace/credentials.ts';
+import { Accounts } from '../reconcilers/binding/accounts.ts';
+import { BindingReconciler } from '../reconcilers/binding/reconciler.ts';
+import { ClusterView } from '../reconcilers/cluster/view.ts';
+import { Watches } from '../reconcilers/cluster/watches.ts';
+import type { Environment, Policy } from '../reconcilers/environment.ts';
+import { GateReconciler } from '../reconcilers/gates/reconciler.ts';
+import { licenseMetrics } from '../reconcilers/metrics.ts';
+import { isTerminating, type Installation } from '../reconcilers/model/binding.ts';
+import { connectTriggers } from '../reconcilers/triggers.ts';
+import type { ControllerMetrics } from '../telemetry/controller-metrics.ts';
+import type { GaugeFamily } from '../telemetry/exposition.ts';
+import type { Logger } from '../telemetry/log.ts';
+import type { Cluster } from './cluster.ts';
+
+/** How long a stop waits for calls in flight. Cutting them off is safe, since intents are durable. */
+const STOP_PATIENCE_MS = 1000;
+
+export interface OperatorOptions {
+  cluster: Cluster;
+  marketplace: Marketplace;
+  credentials: Credentials;
+  installation: Installation;
+  /** Empty for all. */
+  namespaces: string[];
+  policy: Policy;
+  concurrency: number;
+  /** Finish deletions and do nothing else, which is safe beside a running leader. */
+  deletionsOnly?: boolean;
+  holdsLease: () => boolean;
+  metrics: ControllerMetrics;
+  log: Logger;
+}
+
+/** The caches and the two controllers, wired together. */
+export class Operator {
+  readonly view: ClusterView;
+  readonly accounts: Accounts;
+  readonly #options: OperatorOptions;
+  readonly #watching = new AbortController();
+  readonly #watches: Watches;
+  readonly #recorder: EventRecorder;
+  readonly #reconciler: BindingReconciler;
+  readonly #bindings: Controller;
+  readonly #gates: Controller;
+  #leading = false;
+
+  constructor(options: OperatorOptions) {
+    const { cluster, marketplace, credentials, namespaces, concurrency, metrics, log } = options;
+    const { client } = cluster;
+    const view = (this.view = new ClusterView(options.installation));
+    this.#options = options;
+    this.#watches = new Watches({ client, view, namespaces, log });
+    this.#recorder = new EventRecorder(client, `${GROUP}/operator`, log);
+    this.accounts = new Accounts(client, (it) => marketplace.as(it), credentials);
+    this.#reconciler = new BindingReconciler(
+      this.#environment(client),
+      options.policy,
+      this.accounts,
+    );
+    this.#bindings = new Controller({
+      name: 'licensebinding',
+      reconcile: this.#reconciler.reconcile,
+      // One tenant's hanging credentials must not use up everyone's workers.
+      laneOf: (key) =>
+        view.bindings.get(key)?.spec.credentialsRef ? key.slice(0, key.indexOf('/')) : '',
+      concurrency,
+      metrics,
+      log,
+    });
+    const gates = new GateReconciler(this.#environment(cluster.newClient()), {
+      verifiedAt: (binding) => this.#reconciler.memoryOf(binding)?.verifiedAt,
+      request: (binding) => {
+        this.#reconciler.memoryOf(binding)?.hurry();
+        this.#bindings.add(keyOf(binding));
+      },
+    });
+    this.#gates = new Controller({
+      name: 'gate',
+      reconcile: gates.reconcile,
+      concurrency,
+      metrics,
+      log,
+    });
+  }
+
+  get isLeader(): boolean {
+    return this.#leading && this.#options.holdsLease();
+  }
+
+  /** Only the leader's, or each series would reach Prometheus twice. */
+  gauges(): GaugeFamily[] {
+    return this.isLeader ? licenseMetrics(this.view, this.#reconciler) : [];
+  }
+
+  /** Fills the caches, and keeps them warm until `stop`. */
+  watch(): Promise<void> {
+    setMaxListeners(0, this.#watching.signal);
+    return this.#watches.start(this.#watching.signal);
+  }
+
+  lead(): void {
+    const { deletionsOnly } = this.#options;
+    this.#leading = true;
+    connectTriggers(this.view, {
+      binding: (binding, priority) => {
+        if (!deletionsOnly || isTerminating(binding)) this.#bindings.add(keyOf(binding), priority);
+      },
+      target: (key) => {
+        if (!deletionsOnly) this.#gates.add(key);
+      },
+      departed: (binding) => this.#reconciler.noteDeparture(binding),
+    });
+    this.#bindings.start();
+    this.#gates.start();
+  }
+
+  /** Once this resolves, no call to the License Manager is started. */
+  async stop(): Promise<void> {
+    const idle = Promise.all([this.#bindings.stop(), this.#gates.stop()]);
+    await Promise.race([idle, sleep(STOP_PATIENCE_MS, undefined, { ref: false })]);
+    this.#leading = false;
+    this.#watching.abort();
+  }
+
+  flushEvents(): Promise<void> {
+    return this.#recorder.flush();
+  }
+
+  #environment(client: KubeClient): Environment {
+    return {
+      view: this.view,
+      client,
+      recorder: this.#recorder,
+      loadPods: this.#watches.loadPods,
+      isLeader: () => this.isLeader,
+      now: Date.now,
+    };
+  }
+}

@@ -1,0 +1,48 @@
+import { Command, CommanderError } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { ApiError } from '../controller/api-error.ts';
+import { messageOf } from '../text/printable.ts';
+import { crdsCommand } from './crds.ts';
+import { drainCommand } from './drain.ts';
+import { emulatorCommand } from './emulator.ts';
+import { UsageError } from './flags.ts';
+import { runCommand } from './run.ts';
+import { ungateCommand } from './ungate.ts';
+
+const COMMANDS = [runCommand, emulatorCommand, drainCommand, ungateCommand, crdsCommand];
+
+/** Resolves to the exit code: 0 fine, 1 the answer is no or the work failed, 2 wrong usage. */
+export async function execute(name: string, args: string[]): Promise<number> {
+  const program = new Command(name)
+    .description('Locks Yandex Cloud Marketplace subscriptions to Kubernetes workloads.')
+    .version(manifest.version);
+  for (const command of COMMANDS) program.addCommand(command());
+  configure(program, name);
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return Number(process.exitCode ?? 0);
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+    process.stderr.write(`error: ${messageOf(error)}${adviceFor(error)}\n`);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}
+
+function configure(command: Command, name: string): void {
+  command.exitOverride().configureOutput({
+    // Examples are written once, and shown as the program was called.
+    writeOut: (text) => process.stdout.write(text.replace(/^ {2}licenselock /gm, `  ${name} `)),
+    outputError: (text, write) => write(`${messageOf(text)} (see --help)\n`),
+  });
+  for (const child of command.commands) configure(child, name);
+}
+
+function adviceFor(error: unknown): string {
+  if (!(error instanceof ApiError)) return '';
+  if (error.status === undefined) return '. Check the kubeconfig and the network';
+  if (error.status === 401)
+    return ": the API server refused the kubeconfig's credentials. Log in again, or replace them";
+  return error.status === 403
+    ? '. Grant that in RBAC, or work in a namespace where it is allowed'
+    : '';
+}

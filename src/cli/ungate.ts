@@ -1,0 +1,73 @@
+import { Command, Option } from 'commander';
+import type { KubeconfigOptions } from '../controller/kubeconfig.ts';
+import { keyOf, pathOf, PODS } from '../controller/resources.ts';
+import { SCHEDULING_GATE } from '../crds/names.ts';
+import { liftGate } from '../reconcilers/gates/lift.ts';
+import type { RawPod } from '../reconcilers/model/pod.ts';
+import { count } from '../reconcilers/model/problems.ts';
+import { carriesGate } from '../reconcilers/model/workload.ts';
+import { messageOf } from '../text/printable.ts';
+import {
+  addKubeconfigOptions,
+  addScopeOptions,
+  openCluster,
+  scopeOf,
+  type ScopeOptions,
+} from './cluster.ts';
+import { say, yesOption } from './terminal.ts';
+
+interface UngateOptions extends KubeconfigOptions, ScopeOptions {
+  selector?: string;
+  dryRun?: boolean;
+}
+
+const EXAMPLES = `
+New pods are born gated again, so run it as often as needed, or set the binding's spec.suspend.
+
+Examples:
+  licenselock ungate -n shop
+  licenselock ungate -n shop acme-db-0
+  licenselock ungate -A -l app=acme-db --dry-run`;
+
+export function ungateCommand(): Command {
+  const command = new Command('ungate')
+    .description('let waiting pods start, with no operator and no licence check')
+    .argument('[pods...]', 'only these pods')
+    .addOption(new Option('-l, --selector <labels>', 'only pods with these labels'))
+    .addOption(new Option('--dry-run', 'show the pods, and change nothing'))
+    // It asks nothing, as it releases no lock; but a script that passes --yes must not fail on it.
+    .addOption(yesOption().hideHelp())
+    .addHelpText('after', EXAMPLES)
+    .action(ungate);
+  return addScopeOptions(addKubeconfigOptions(command));
+}
+
+async function ungate(names: string[], options: UngateOptions): Promise<void> {
+  const cluster = openCluster(options);
+  const path = pathOf(PODS, { namespace: scopeOf(options, cluster) });
+  const pending = await cluster.client.list<RawPod>(path, {
+    labelSelector: options.selector,
+    fieldSelector: 'status.phase=Pending',
+  });
+  const waiting = pending
+    .filter(
+      (pod) => carriesGate(pod.spec) && (names.length === 0 || names.includes(pod.metadata.name)),
+    )
+    .map((pod) => pod.metadata);
+  if (waiting.length === 0) say(`No pod is waiting at the gate ${SCHEDULING_GATE}.`);
+
+  let failures = 0;
+  for (const pod of waiting) {
+    try {
+      if (!options.dryRun) await liftGate(cluster.client, pod);
+      say(`pod ${keyOf(pod)} ungated${options.dryRun ? ' (dry run)' : ''}`);
+    } catch (error) {
+      failures++;
+      say(`pod ${keyOf(pod)} still waits: ${messageOf(error)}`);
+    }
+  }
+  if (failures > 0) throw new Error(`could not ungate ${count(failures, 'pod')}`);
+  const unknown = names.filter((name) => !waiting.some((pod) => pod.name === name));
+  if (unknown.length > 0)
+    throw new Error(`not waiting at the gate: ${unknown.join(', ')}. Check the names, and -n`);
+}
