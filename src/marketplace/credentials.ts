@@ -89,8 +89,8 @@ function parseKeyJson(text: string, what: string): Record<string, unknown> {
 
 function whyNotJson(text: string): string {
   if (text === '') return 'is empty';
-  if (text.includes('{')) return 'has other text before its JSON';
-  return text.includes('PRIVATE KEY') ? 'is a private key without its IDs' : 'is not JSON';
+  if (!text.includes('PRIVATE KEY')) return 'is not JSON';
+  return text.includes('{') ? 'has other text before its JSON' : 'is a private key without its IDs';
 }
 
 function parsePrivateKey(pem: string, what: string): KeyObject {

@@ -156,8 +156,13 @@ function toMetadata(headers: Record<string, string>): Metadata {
 
 function toStatusError(error: ServiceError, origin: string, requestId?: string): StatusError {
   const hints = { requestId: requestId ?? error.metadata.get('x-request-id')[0]?.toString() };
+  return new StatusError(codeOf(error.code), plainWords(error.details, origin), hints);
+}
+
+/** grpc-js describes its own failures by its internals, and does not name the address. */
+function plainWords(details: string, origin: string): string {
+  if (details.startsWith('Deadline exceeded after')) return `no answer from ${origin}`;
   const unreachable = /^No connection established\. Last error: (.*?)\.? Resolution note:/s;
-  const reason = unreachable.exec(error.details)?.[1];
-  const message = reason ? `cannot reach ${origin}: ${reason}` : error.details;
-  return new StatusError(codeOf(error.code), message, hints);
+  const reason = unreachable.exec(details)?.[1];
+  return reason ? `cannot reach ${origin}: ${reason}` : details;
 }

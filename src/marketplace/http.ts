@@ -22,7 +22,9 @@ export function exchange(
       reject(error);
       request.destroy();
     };
-    timer = setTimeout(() => fail(new StatusError('DEADLINE_EXCEEDED', 'no answer')), timeoutMs);
+    timer = setTimeout(() => {
+      fail(new StatusError('DEADLINE_EXCEEDED', `no answer from ${origin.origin}`));
+    }, timeoutMs);
     request.on('error', fail).on('response', (response) => {
       readReply(response).then(resolve, fail);
     });

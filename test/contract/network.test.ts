@@ -128,7 +128,8 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     const endpoint = `http://${await listening(relay)}`;
     const manager = connect({ transport, endpoint, timing: { callMs: 300 } }).as(TOKEN);
 
-    expect((await failureOf(manager.getSubscription('sub'))).code).toBe('DEADLINE_EXCEEDED');
+    const { message } = await failureOf(manager.getSubscription('sub'));
+    expect(message).toBe(`Instance.Get: DEADLINE_EXCEEDED: no answer from ${endpoint}`);
     await until(() => stalled > 0);
     stalls = false;
     await until(() => manager.getSubscription('sub').catch(() => false));
