@@ -37,13 +37,12 @@ export function parseObjects(manifest: string): Json[] {
   return parseAllDocuments(manifest, { version: '1.1' }).flatMap((doc) => doc.toJS() ?? []);
 }
 
-/** A copy of the example product, with our chart vendored into it after `edit` has had its way. */
-export async function vendorChart(edit?: (ourChart: string) => Promise<void>): Promise<string> {
+/** A copy of the example product, with our chart vendored into it. */
+export async function vendorChart(): Promise<string> {
   const checkout = await scratchDirectory('chart');
   for (const path of ['examples/vendor-chart', 'deploy/helm/licenselock']) {
     await cp(join(root, path), join(checkout, path), { recursive: true });
   }
-  await edit?.(join(checkout, 'deploy/helm/licenselock'));
   const chart = join(checkout, 'examples/vendor-chart');
   await helm('helm4', ['dependency', 'update', chart]);
   return chart;

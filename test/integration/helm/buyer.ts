@@ -1,0 +1,166 @@
+// A buyer of the example product: a namespace of its own, and a cloud that holds its subscriptions.
+import { expect } from '@jest/globals';
+import { randomUUID } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { connect, type Access, type Json } from '../../cluster/access.ts';
+import type { Cluster } from '../../cluster/cluster.ts';
+import { eventually } from '../../cluster/eventually.ts';
+import type { Result } from '../../cluster/processes.ts';
+import { startEmulator, type TestEmulator } from '../../support/emulator.ts';
+import { testKey } from '../../support/keys.ts';
+import { helm, type Helm, type HelmOptions } from './helm.ts';
+
+/** Helm, the controllers and the operators all compete for a few cores. */
+export const PATIENCE = { timeout: 90_000 };
+export const SCENARIO_TIMEOUT = 300_000;
+
+const COLLECTIONS = {
+  licensebindings: '/apis/licenselock.dev/v1alpha1',
+  deployments: '/apis/apps/v1',
+  jobs: '/apis/batch/v1',
+  leases: '/apis/coordination.k8s.io/v1',
+  poddisruptionbudgets: '/apis/policy/v1',
+  networkpolicies: '/apis/networking.k8s.io/v1',
+  roles: '/apis/rbac.authorization.k8s.io/v1',
+  rolebindings: '/apis/rbac.authorization.k8s.io/v1',
+  pods: '/api/v1',
+  services: '/api/v1',
+  secrets: '/api/v1',
+  configmaps: '/api/v1',
+  serviceaccounts: '/api/v1',
+};
+type Collection = keyof typeof COLLECTIONS;
+
+export class Buyer {
+  readonly namespace = `shop-${randomUUID().slice(0, 8)}`;
+  readonly access: Access;
+
+  constructor(
+    readonly cluster: Cluster,
+    readonly cloud: TestEmulator,
+  ) {
+    this.access = connect(cluster.kubeconfig);
+  }
+
+  helm(version: Helm, args: string[], options: HelmOptions = {}): Promise<Result> {
+    const { kubeconfig } = this.cluster;
+    return helm(version, [...args, `--namespace=${this.namespace}`], { ...options, kubeconfig });
+  }
+
+  kubectl(args: string[], input?: string): Promise<Result> {
+    return this.access.kubectl([`--namespace=${this.namespace}`, ...args], { input });
+  }
+
+  /** Values for our chart that lead to this buyer's cloud. */
+  connection(): object {
+    return {
+      credentials: { serviceAccountKey: testKey().json },
+      licenseManager: { endpoint: this.cloud.grpcUrl },
+    };
+  }
+
+  /** Values for the example product. It has one replica of the operator unless `ours` says more. */
+  values(ours: object = {}, binding: object = {}): object {
+    const bindings = { web: { subscription: { instanceId: 'first' }, ...binding } };
+    return { licenselock: { ...this.connection(), replicas: 1, bindings, ...ours } };
+  }
+
+  path(collection: Collection): string {
+    return `${COLLECTIONS[collection]}/namespaces/${this.namespace}/${collection}`;
+  }
+
+  get(collection: Collection, name: string): Promise<Json> {
+    return this.access.request('GET', `${this.path(collection)}/${name}`);
+  }
+
+  async list(collection: Collection, labels = ''): Promise<Json[]> {
+    const path = `${this.path(collection)}?labelSelector=${labels}`;
+    return (await this.access.request('GET', path)).items;
+  }
+
+  operatorPods(): Promise<Json[]> {
+    return this.list('pods', 'app.kubernetes.io/component=operator');
+  }
+
+  /** Resolves to the binding once its Ready condition gives this reason for its present spec. */
+  untilReason(name: string, reason: string): Promise<Json> {
+    return eventually(async () => {
+      const binding = await this.get('licensebindings', name);
+      const ready = binding.status.conditions?.find(({ type }: Json) => type === 'Ready');
+      expect(ready).toMatchObject({ reason, observedGeneration: binding.metadata.generation });
+      return binding;
+    }, PATIENCE);
+  }
+
+  /** Resolves to the release's binding once it is locked and the product runs. */
+  async untilLicensed(release: string): Promise<Json> {
+    const binding = await this.untilReason(`${release}-web`, 'Locked');
+    await eventually(async () => {
+      const { metadata, spec, status } = await this.get('deployments', `${release}-web`);
+      expect(status).toMatchObject({
+        observedGeneration: metadata.generation,
+        readyReplicas: spec.replicas,
+      });
+    }, PATIENCE);
+    return binding;
+  }
+
+  /** Waits until no lock is held and every object of every release has gone, but for the CRD. */
+  async untilNothingIsLeft(): Promise<void> {
+    await eventually(async () => {
+      expect(await this.#objects()).toEqual(['serviceaccounts/default']);
+    }, PATIENCE);
+    expect(this.cloud.core.liveLocks()).toEqual([]);
+  }
+
+  async #objects(): Promise<string[]> {
+    const names: string[] = [];
+    for (const collection of Object.keys(COLLECTIONS) as Collection[]) {
+      const items = await this.list(collection);
+      names.push(...items.map(({ metadata }) => `${collection}/${metadata.name}`));
+    }
+    for (const collection of ['clusterroles', 'clusterrolebindings']) {
+      const { items } = await this.access.request('GET', `${COLLECTIONS.roles}/${collection}`);
+      const all: string[] = items.map(({ metadata }: Json) => `${collection}/${metadata.name}`);
+      names.push(...all.filter((name) => name.includes(this.namespace)));
+    }
+    return names;
+  }
+
+  /** The output of every pod that has run in the namespace, the deleted ones included. */
+  logs(): string {
+    const directory = dirname(this.cluster.kubeconfig);
+    return readdirSync(directory)
+      .filter((file) => file.startsWith(`pod_${this.namespace}_`))
+      .map((file) => `--- ${file}\n${readFileSync(join(directory, file), 'utf8')}`)
+      .join('');
+  }
+}
+
+/** Runs a scenario, adds the pods' logs to its failure, and stops its pods afterwards. */
+export async function asBuyer(
+  cluster: Cluster,
+  scenario: (buyer: Buyer) => Promise<void>,
+): Promise<void> {
+  const cloud = await startEmulator({
+    keys: [testKey().key],
+    subscriptions: ['first', 'second'].map((id) => ({
+      id,
+      folderId: 'folder',
+      templateId: 'f2e0example0plan',
+    })),
+  });
+  const buyer = new Buyer(cluster, cloud);
+  const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' };
+  const metadata = { name: buyer.namespace, labels };
+  await buyer.access.request('POST', '/api/v1/namespaces', { metadata });
+  try {
+    await scenario(buyer);
+  } catch (cause) {
+    throw new Error(`The scenario failed. The pods' logs:\n${buyer.logs()}`, { cause });
+  } finally {
+    await buyer.access.request('DELETE', buyer.path('deployments'));
+    await cloud.stop();
+  }
+}
