@@ -77,21 +77,22 @@ const values = group({
 });
 
 /** A binding's spec, less the class, which the chart sets. Null removes a binding. */
-function binding(): Schema {
-  const spec = closed(bindingSchema().properties!.spec!);
+function binding(): Record<string, unknown> {
+  const spec = bindingSchema().properties!.spec!;
   delete spec.properties!.className;
-  return Object.assign(spec, { type: ['object', 'null'] });
+  return { ...closed(spec), type: ['object', 'null'] };
 }
 
 /** Refuses unknown fields: Helm 3 would let the API server drop a misspelt one. */
-function closed(schema: Schema): Schema {
+function closed(schema: Schema): object {
   const kept = Object.entries(schema).filter(([key]) => !/^(x-kubernetes|default$)/.test(key));
   if (!schema.properties) return Object.fromEntries(kept);
   const fields = Object.entries(schema.properties).map(([name, field]) => [name, closed(field)]);
-  return Object.assign(Object.fromEntries(kept), {
+  return {
+    ...Object.fromEntries(kept),
     properties: Object.fromEntries(fields),
     additionalProperties: false,
-  });
+  };
 }
 
 export function valuesSchema(): object {
