@@ -14,6 +14,7 @@ import { toFailure } from '../reconcilers/model/failure.ts';
 import { recordsOf } from '../reconcilers/model/records.ts';
 import { Operator, type OperatorOptions } from './operator.ts';
 
+const SURVEY_MS = 45_000;
 const BATCH = 32;
 
 /** A binding that could not be drained, and why. */
@@ -34,7 +35,12 @@ export class Drain {
 
   async survey(): Promise<Binding[]> {
     const { view } = this.#operator;
-    await this.#operator.watch();
+    const late = sleep(SURVEY_MS, true, { ref: false });
+    if (await Promise.race([this.#operator.watch(), late])) {
+      throw new Error(
+        `nothing was deleted: the API server listed no bindings and workloads in ${SURVEY_MS / 1000} s`,
+      );
+    }
     return [...view.bindings.values()].filter((binding) => view.serves(binding));
   }
 

@@ -58,12 +58,13 @@ export class KubeClient {
   ): AsyncGenerator<Page<T>> {
     let token: string | undefined;
     do {
-      const page: Page<T> = await this.request('GET', path, {
+      const page: Omit<Page<T>, 'items'> & { items: T[] | null } = await this.request('GET', path, {
         query: { limit: '250', ...query, continue: token },
         accept,
         deadlineMs: 3 * DEADLINE_MS,
       });
-      yield page;
+      // An empty list of metadata alone has `items: null`.
+      yield { ...page, items: page.items ?? [] };
       token = page.metadata.continue || undefined;
     } while (token);
   }

@@ -73,6 +73,11 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
       verified,
     ),
     perBinding(
+      'binding_suspended',
+      '1 while spec.suspend is set.',
+      ({ spec, invalid }) => spec.suspend && !invalid,
+    ),
+    perBinding(
       'binding_auto_renew',
       '1 if every locked subscription renews by itself.',
       ({ status }) => status.locks?.every((lock) => lock.autoRenew !== false),

@@ -1,0 +1,61 @@
+import assert from 'node:assert/strict';
+import { ENFORCED_REASONS, UNLICENSED_REASONS, UNVERIFIED_REASONS } from '../../src/crds/status.ts';
+
+const REASONS = {
+  Ready: { True: ['Locked'], False: UNLICENSED_REASONS },
+  Verified: { True: ['Checked'], False: UNVERIFIED_REASONS },
+  Enforced: { True: ENFORCED_REASONS.slice(0, 2), False: ENFORCED_REASONS.slice(2) },
+};
+
+export const conditionOf = (binding, type) =>
+  binding.status.conditions?.find((it) => it.type === type);
+
+/** What must hold of every status that the operator writes. Tests check each one that they see. */
+export function checkStatusRules(binding) {
+  const { status } = binding;
+  if (status.observedGeneration === -1) return;
+  const rule = (holds, text) => assert(holds, `${text}: ${JSON.stringify(status, null, 1)}`);
+  const [ready, reconciling, stalled] = ['Ready', 'Reconciling', 'Stalled'].map((type) =>
+    conditionOf(binding, type),
+  );
+
+  rule(ready, 'Ready is always present');
+  rule(!(reconciling && stalled), 'Reconciling and Stalled never appear together');
+  rule(
+    [reconciling, stalled].every((it) => !it || it.status === 'True'),
+    'they appear only while True',
+  );
+  rule(
+    status.observedGeneration <= binding.metadata.generation,
+    'the status is not from the future',
+  );
+  for (const { type, status: value, reason, message, observedGeneration } of status.conditions) {
+    rule(
+      observedGeneration === status.observedGeneration,
+      `${type} is about the observed generation`,
+    );
+    rule(
+      REASONS[type]?.[value].includes(reason) ?? true,
+      `${type}=${value} has a documented reason`,
+    );
+    rule(message.trim().endsWith('.'), `${type} has a message`);
+  }
+  const valid = status.locks?.filter((lock) => lock.valid) ?? [];
+  rule(status.seats.locked <= status.seats.wanted, 'no more seats are locked than wanted');
+  if (ready.status === 'True') {
+    rule(!stalled, 'a Ready binding is not stalled');
+    rule(status.seats.locked === status.seats.wanted, 'a Ready binding has all its seats');
+    rule(valid.length >= status.seats.wanted, 'each of those seats has a valid lock');
+  } else {
+    rule(reconciling ?? stalled, 'kstatus can tell whether to go on waiting');
+  }
+}
+
+/** `lastTransitionTime` moves only when the condition flips. */
+export function checkTransition(before, after) {
+  for (const was of before.status.conditions ?? []) {
+    const is = conditionOf(after, was.type);
+    if (is?.status !== was.status) continue;
+    assert.equal(is.lastTransitionTime, was.lastTransitionTime, `${was.type} did not flip`);
+  }
+}
