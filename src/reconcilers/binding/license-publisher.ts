@@ -24,6 +24,7 @@ export class Publication {
   #uid: string | undefined;
   /** The subscriptions that were last seen to carry no vendor data. */
   #bare = new Set<string>();
+  #oversized: string | undefined;
 
   constructor(env: Environment) {
     this.#env = env;
@@ -40,8 +41,10 @@ export class Publication {
     seen: Subscription[] = [],
   ): Promise<Problem | undefined> {
     const { namespace, spec } = binding;
-    if (seen.length > 0)
+    if (seen.length > 0) {
       this.#bare = new Set(seen.filter((it) => !it.entitlement).map(({ id }) => id));
+      this.#oversized = seen.find((it) => it.entitlement?.oversized)?.id;
+    }
     const previous = await this.#readPrevious(binding);
     const name = spec.licenseSecretName;
     const secret = name ? await this.#read({ namespace, name }) : undefined;
@@ -52,7 +55,8 @@ export class Publication {
     const trouble =
       name && (foreign ? taken(name) : await this.#write(binding, name, data, secret));
     if (previous) await this.#delete(previous);
-    return trouble || undefined;
+    if (!name) return undefined;
+    return trouble || (this.#oversized ? oversized(this.#oversized) : undefined);
   }
 
   /** The Secret under the name that the spec had before, if that one is ours. */
@@ -166,6 +170,12 @@ const tooLarge = (name: string): Problem =>
   problem(
     'InvalidSpec',
     `The licence does not fit into the Secret ${name}, which holds 1 MiB at most. Use fewer seats or smaller payloads.`,
+  );
+
+const oversized = (instanceId: string): Problem =>
+  problem(
+    'InvalidSpec',
+    `The vendor's data on subscription ${instanceId} is over 512 KiB, and is left out of the licence Secret. Ask the vendor to shrink it.`,
   );
 
 // The API server's own words are left out: a webhook's refusal may quote the Secret.

@@ -24,7 +24,9 @@ export function acquire(situation: Situation, allocation: Allocation): Step | un
     adopt(situation, allocation.unfilled) ??
     moveOwn(situation, allocation, seats) ??
     examine(situation, [...free.map(idOf), ...unseenCandidates(situation)], seats) ??
-    listAgain(situation, seats)
+    listAgain(situation, seats) ??
+    // A seat that is left empty on purpose is still watched, in case the buyer links it again.
+    read(situation.survey.pool ? [] : unseenCandidates(situation))
   );
 }
 

@@ -1,0 +1,138 @@
+import { expect, test } from '@jest/globals';
+import { eventually } from '../../cluster/eventually.ts';
+import { binding, secret, subscriptions, workload } from '../../support/manifests.ts';
+import { scenario } from '../../support/scenario.ts';
+
+const CLAIM = 'ProductInstance.Claim';
+const claiming = (subscription = {}, metadata = {}) =>
+  binding(
+    {
+      resourceId: 'customer-7',
+      subscription: { claim: { tokenSecretRef: { name: 'purchase' } }, ...subscription },
+    },
+    'app',
+    metadata,
+  );
+const purchase = (s, options = { instanceId: 'sub1' }) =>
+  secret('purchase', { token: `${s.cloud.issuePurchaseToken(options).token}\n` });
+const replaceToken = (s, next) => s.patch('Secret', 'purchase', { data: next.data });
+
+test.concurrent(
+  'claims once, before the target exists, and says what remains at deletion',
+  scenario({}, async (s) => {
+    await s.create(purchase(s), claiming());
+    await s.until(({ status }) =>
+      expect(status.claim).toMatchObject({
+        productId: 'emulated-product',
+        productInstanceId: 'pi-sub1',
+        state: 'ACTIVATED',
+      }),
+    );
+    await s.ready('TargetNotFound');
+    await s.delete('Secret', 'purchase');
+    await s.create(workload());
+    await s.ready();
+
+    for (const [state, reason] of [
+      ['PENDING_ACTIVATION', 'SubscriptionPending'],
+      ['DEACTIVATED', 'SubscriptionInactive'],
+      ['DEPRECATED', 'Locked'],
+      ['DELETED', 'SubscriptionInactive'],
+      ['ACTIVATED', 'Locked'],
+    ]) {
+      s.cloud.setProductInstanceState('pi-sub1', state);
+      await s.ready(reason);
+    }
+    s.cloud.setProductInstanceState('pi-sub1', 'UNKNOWN');
+    await s.condition('Verified', 'ServiceUnavailable');
+    await s.ready();
+
+    await s.remove();
+    expect((await s.event('ClaimRemains')).message).toContain('pi-sub1');
+    expect(s.locks()).toEqual({ sub1: 'customer-7' });
+    expect(s.cloud.callCount(CLAIM)).toBe(1);
+  }),
+);
+
+test.concurrent.each(['unreported', 'none'])(
+  'ends up locked when the lock of a claim is %s',
+  scenario({}, async (s, claimLock) => {
+    s.cloud.setSwitches({ claimLock });
+    await s.create(workload(), purchase(s), claiming());
+    await s.ready();
+    expect((await s.get('LicenseBinding')).status.locks[0].lockId).toBe(s.cloud.lockOn('sub1').id);
+
+    await s.delete('Secret', 'purchase');
+    s.cloud.unlink('sub1');
+    await s.ready('Unlocked');
+    await s.create(purchase(s));
+    await s.ready();
+  }),
+);
+
+test.concurrent(
+  'claims a product that has no subscription',
+  scenario({}, async (s) => {
+    await s.create(workload(), purchase(s, {}), claiming());
+    await s.ready();
+    expect(s.locks()).toEqual({});
+  }),
+);
+
+test.concurrent(
+  'recovers a claim after a kill with the token gone, and after a restore',
+  scenario({ emulator: { switches: { repeatedClaim: 'error' } } }, async (s) => {
+    s.cloud.addFault({ method: CLAIM, when: 'after', hang: true });
+    await s.create(workload(), purchase(s), claiming());
+    await eventually(() => expect(s.locks()).toEqual({ sub1: 'customer-7' }));
+    await s.operator().stop('SIGKILL');
+    await s.delete('Secret', 'purchase');
+    await s.startOperator();
+    await s.ready();
+
+    const { annotations } = (await s.get('LicenseBinding')).metadata;
+    await s.remove();
+    await s.create(claiming({}, { annotations }));
+    await s.ready();
+    expect(s.cloud.callCount(CLAIM)).toBe(1);
+
+    await s.remove();
+    const impostor = claiming({}, { annotations });
+    await s.create({ ...impostor, spec: { ...impostor.spec, resourceId: 'customer-8' } });
+    await s.ready('ClaimRejected');
+  }),
+);
+
+test.concurrent(
+  'does not send a bad token again until it changes',
+  scenario({ emulator: { subscriptions: subscriptions(1) } }, async (s) => {
+    await s.create(workload(), claiming());
+    const says = (text) =>
+      eventually(async () => expect((await s.ready('ClaimRejected')).message).toContain(text));
+    await says('There is no purchase token');
+    await s.create(secret('purchase', { token: 'not a token' }));
+    await says('is not a JWT');
+
+    await replaceToken(s, purchase(s, { instanceId: 'sub1', lifetimeMs: -1000 }));
+    await says('Marketplace rejected');
+    await s.operator().stop();
+    await s.startOperator();
+    await s.recheck();
+    expect(s.cloud.callCount(CLAIM)).toBe(1);
+
+    await replaceToken(s, purchase(s));
+    await s.ready();
+  }),
+);
+
+test.concurrent(
+  'spends no token that is for another plan, or whose subscription is locked elsewhere',
+  scenario({}, async (s) => {
+    await s.create(workload(), purchase(s), claiming({ templateIds: ['other'] }));
+    await s.ready('TemplateMismatch');
+    s.cloud.link('sub1', 'elsewhere');
+    await s.edit({ subscription: { templateIds: null } });
+    await s.ready('LockedElsewhere');
+    expect(s.cloud.callCount(CLAIM)).toBe(0);
+  }),
+);
