@@ -3,13 +3,27 @@ import manifest from '../../package.json' with { type: 'json' };
 import { ApiError } from '../controller/api-error.ts';
 import { messageOf } from '../text/printable.ts';
 import { crdsCommand } from './crds.ts';
+import { doctorCommand } from './doctor/command.ts';
 import { drainCommand } from './drain.ts';
 import { emulatorCommand } from './emulator.ts';
 import { UsageError } from './flags.ts';
+import { locksCommand } from './locks/command.ts';
 import { runCommand } from './run.ts';
+import { statusCommand } from './status/command.ts';
+import { subscriptionsCommand } from './subscriptions/command.ts';
 import { ungateCommand } from './ungate.ts';
 
-const COMMANDS = [runCommand, emulatorCommand, drainCommand, ungateCommand, crdsCommand];
+const COMMANDS = [
+  runCommand,
+  emulatorCommand,
+  statusCommand,
+  doctorCommand,
+  subscriptionsCommand,
+  locksCommand,
+  drainCommand,
+  ungateCommand,
+  crdsCommand,
+];
 
 /** Resolves to the exit code: 0 fine, 1 the answer is no or the work failed, 2 wrong usage. */
 export async function execute(name: string, args: string[]): Promise<number> {

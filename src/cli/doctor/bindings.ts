@@ -1,0 +1,71 @@
+import { keyOf } from '../../controller/resources.ts';
+import { conditionOf } from '../../crds/status.ts';
+import type { Binding } from '../../reconcilers/model/binding.ts';
+import { count } from '../../reconcilers/model/problems.ts';
+import { someOf } from '../output/names.ts';
+import { isAnswered, summarize } from '../status/summary.ts';
+import { failed, ok, warning, type Finding } from './finding.ts';
+import { groupBy } from './group-by.ts';
+
+/** Longer than a first check can take. */
+const ANSWER_PATIENCE_MS = 60_000;
+
+/** What the operator itself has reported: it may have other credentials and another network. */
+export function judgeBindings(bindings: Binding[], now: number): Finding[] {
+  const answered = bindings.filter(isAnswered);
+  const checked = answered.filter(({ spec }) => !spec.suspend);
+  const findings = [
+    ...unanswered(bindings, now),
+    ...unverified(checked),
+    ...unready(answered.filter((binding) => !summarize(binding).ready)),
+  ];
+  if (findings.length > 0) return findings;
+  const detail = bindings.length > 0 ? `${count(bindings.length, 'binding')} Ready.` : 'None.';
+  return [ok('Bindings', detail)];
+}
+
+function unanswered(bindings: Binding[], now: number): Finding[] {
+  const waiting = bindings.filter((binding) => !isAnswered(binding));
+  return [...groupBy(waiting, ({ spec }) => spec.className)].map(([className, group]) => {
+    // When a spec was edited is not known, so only a binding that was never answered is overdue.
+    const overdue = group.some(
+      ({ status, createdAt }) =>
+        status.observedGeneration < 0 && now - createdAt > ANSWER_PATIENCE_MS,
+    );
+    return (overdue ? failed : warning)(
+      'Bindings',
+      `No operator has answered ${namesOf(group)}.`,
+      `Run an operator with --class ${className} that watches the namespace.`,
+    );
+  });
+}
+
+function unverified(bindings: Binding[]): Finding[] {
+  const failures = bindings.flatMap((binding) => {
+    const verified = conditionOf(binding.status, 'Verified');
+    return verified?.status === 'False' ? { ...verified, binding } : [];
+  });
+  return [...groupBy(failures, ({ reason }) => reason)].map(([reason, group]) =>
+    failed(
+      'Bindings',
+      `The operator cannot verify ${namesOf(group.map(({ binding }) => binding))}: ${reason}.`,
+      reason === 'ServiceUnavailable'
+        ? "See the operator's log. If the endpoint answers from here, check the pod's DNS, proxy and NetworkPolicy."
+        : group[0].message,
+    ),
+  );
+}
+
+function unready(bindings: Binding[]): Finding[] {
+  return [...groupBy(bindings, (binding) => summarize(binding).reason)].map(([reason, group]) =>
+    warning(
+      'Bindings',
+      `Not Ready, with the reason ${reason}: ${namesOf(group)}.`,
+      `Run \`licenselock status ${group[0].name} -n ${group[0].namespace}\`.`,
+    ),
+  );
+}
+
+function namesOf(bindings: Binding[]): string {
+  return someOf(bindings.map(keyOf));
+}

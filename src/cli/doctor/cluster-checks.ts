@@ -1,0 +1,87 @@
+import { hasStatus } from '../../controller/api-error.ts';
+import type { KubeClient } from '../../controller/client.ts';
+import { keyOf, type Named } from '../../controller/resources.ts';
+import { toBinding, type Binding } from '../../reconcilers/model/binding.ts';
+import { listBindings, type Cluster } from '../cluster.ts';
+import { judgeBindings } from './bindings.ts';
+import { skipped, warning, type Finding } from './finding.ts';
+import { findOperators, judgeOperator, type Installed, type Setup } from './operators.ts';
+import { checkCrdRevision, CRD_MISSING, judgeVersion } from './platform.ts';
+import { checkRbac } from './rbac.ts';
+
+export interface Question {
+  /** Absent for all. */
+  namespace: string | undefined;
+  /** Absent for all. */
+  className: string | undefined;
+  serviceAccount: Named | undefined;
+  hasClusterId: boolean;
+}
+
+export interface ClusterChecks {
+  findings: Finding[];
+  bindings: Binding[];
+}
+
+export async function checkCluster(cluster: Cluster, question: Question): Promise<ClusterChecks> {
+  const { client } = cluster;
+  const { gitVersion } = await client.request<{ gitVersion: string }>('GET', '/version');
+  const { findings, bindings } = await checkBindings(client, question);
+  const operators = (await findOperators(client, question.namespace))?.filter(
+    ({ className }) => className === (question.className ?? className),
+  );
+  const rbac = await Promise.all(
+    setupsOf(cluster, question, operators ?? []).map((setup) => checkRbac(client, setup)),
+  );
+  return {
+    findings: [
+      ...judgeVersion(gitVersion),
+      ...findings,
+      ...judgeOperators(operators),
+      ...rbac.flat(),
+    ],
+    bindings,
+  };
+}
+
+async function checkBindings(client: KubeClient, question: Question): Promise<ClusterChecks> {
+  try {
+    const found = await listBindings(client, question.namespace);
+    if (!found) return { findings: [CRD_MISSING], bindings: [] };
+    const bindings = found
+      .map((raw) => toBinding(raw, { clusterId: '', className: '' }))
+      .filter(({ spec }) => spec.className === (question.className ?? spec.className));
+    const findings = [await checkCrdRevision(client), ...judgeBindings(bindings, Date.now())];
+    return { findings, bindings };
+  } catch (error) {
+    if (!hasStatus(error, 403)) throw error;
+    const fix = 'Pass -n with a namespace where you may list licensebindings.';
+    return { findings: [skipped('Bindings', 'You may not list them here.', fix)], bindings: [] };
+  }
+}
+
+function judgeOperators(operators: Installed[] | undefined): Finding[] {
+  const other = 'For one that runs in another way, pass its --service-account.';
+  if (!operators) return [skipped('Operator', 'You may not list Deployments here.', other)];
+  if (operators.length > 0) return operators.map(judgeOperator);
+  const detail = 'None that the chart installed was found to serve these bindings.';
+  return [warning('Operator', detail, `Check -n and --class. ${other}`)];
+}
+
+/** The account that was asked about; else the operators' own; else the caller's. */
+function setupsOf(cluster: Cluster, question: Question, operators: Installed[]): Setup[] {
+  const { serviceAccount, namespace, hasClusterId } = question;
+  const known = operators.filter(
+    (it) => !serviceAccount || keyOf(it.serviceAccount) === keyOf(serviceAccount),
+  );
+  if (known.length > 0) return known;
+  return [
+    {
+      serviceAccount,
+      namespace: serviceAccount?.namespace ?? namespace ?? cluster.namespace,
+      watched: namespace ? [namespace] : [],
+      leaseName: undefined,
+      hasClusterId,
+    },
+  ];
+}

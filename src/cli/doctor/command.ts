@@ -1,0 +1,113 @@
+import { Option, type Command } from 'commander';
+import { ApiError } from '../../controller/api-error.ts';
+import { count } from '../../reconcilers/model/problems.ts';
+import { createLogger } from '../../telemetry/log.ts';
+import { InputError } from '../../text/decode.ts';
+import { openCluster, scopeOf, type Cluster } from '../cluster.ts';
+import { matching } from '../flags.ts';
+import { openMarketplace } from '../marketplace-options.ts';
+import { print } from '../output/format.ts';
+import { printRows, type Cell, type Tone } from '../output/table.ts';
+import { serviceCommand, type ServiceOptions } from '../service.ts';
+import { folderOption, type FolderOptions } from '../subscriptions/folders.ts';
+import { say } from '../terminal.ts';
+import { ownAccount, tenantAccounts, type Cloud } from './accounts.ts';
+import { checkCloud } from './cloud.ts';
+import { checkCluster, type ClusterChecks, type Question } from './cluster-checks.ts';
+import { failed, type Finding } from './finding.ts';
+
+interface DoctorOptions extends ServiceOptions, FolderOptions {
+  serviceAccount?: string;
+}
+
+type Examined = ClusterChecks & { cluster?: Cluster };
+
+const TONES: Record<Finding['result'], Tone | undefined> = {
+  ok: 'good',
+  warning: 'warning',
+  failed: 'bad',
+  skipped: undefined,
+};
+
+const HELP = `
+It looks at every class, unless --class names one. It checks the rights of the operators that the
+chart installed, or else your own. The exit code is 1 if a check failed.
+
+Examples:
+  licenselock doctor -n shop
+  licenselock doctor -n shop --service-account-key-file key.json --folder-id b1g0example0folder
+  licenselock doctor -A --service-account licenselock:operator`;
+
+export function doctorCommand(): Command {
+  const description = 'check the CRD, RBAC, credentials, roles and endpoints; changes nothing';
+  return serviceCommand('doctor', description, HELP)
+    .addOption(
+      new Option(
+        '--service-account <[namespace:]name>',
+        "check this ServiceAccount's RBAC",
+      ).argParser(matching(/^([-a-z0-9]+[:/])?[-.a-z0-9]+$/, 'NAME or NAMESPACE:NAME')),
+    )
+    .addOption(folderOption('also check the roles on this cloud folder; may be repeated'))
+    .action(doctor);
+}
+
+async function doctor(options: DoctorOptions, command: Command): Promise<void> {
+  // A vendor's chart derives its class, so the person asking is unlikely to know it.
+  const className = command.getOptionValueSource('class') === 'default' ? undefined : options.class;
+  const examined = await examineCluster(options, className);
+  const checks = [...examined.findings, ...(await examineCloud(options, examined))];
+  const failures = checks.filter(({ result }) => result === 'failed').length;
+  print(options, { healthy: failures === 0, checks }, () => {
+    printRows(checks.flatMap(rowsOf));
+    say('', failures > 0 ? `${count(failures, 'check')} failed.` : 'No check failed.');
+  });
+  if (failures > 0) process.exitCode = 1;
+}
+
+/** The cloud's side can be checked with no cluster at all, so a fault here ends nothing. */
+async function examineCluster(options: DoctorOptions, className?: string): Promise<Examined> {
+  try {
+    const cluster = openCluster(options);
+    return { ...(await checkCluster(cluster, questionOf(options, cluster, className))), cluster };
+  } catch (error) {
+    if (!(error instanceof ApiError || error instanceof InputError)) throw error;
+    const fix =
+      'Make sure that `kubectl get namespaces` works with the same kubeconfig and context.';
+    return { findings: [failed('Kubernetes', error.message, fix)], bindings: [] };
+  }
+}
+
+function questionOf(options: DoctorOptions, cluster: Cluster, className?: string): Question {
+  const [name, namespace = options.namespace ?? cluster.namespace] =
+    options.serviceAccount?.split(/[:/]/).reverse() ?? [];
+  return {
+    namespace: scopeOf(options, cluster),
+    className,
+    serviceAccount: name ? { namespace, name } : undefined,
+    hasClusterId: Boolean(options.clusterId),
+  };
+}
+
+async function examineCloud(options: DoctorOptions, examined: Examined): Promise<Finding[]> {
+  const { cluster, bindings } = examined;
+  let cloud: Cloud;
+  try {
+    cloud = openMarketplace(options, { log: createLogger('silent') });
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return [{ check: 'Settings', result: 'failed', detail: error.message }];
+  }
+  const candidates = [
+    ownAccount(cloud, bindings, options.folderId ?? []),
+    ...(cluster ? await tenantAccounts(cluster.client, cloud, bindings) : []),
+  ];
+  const accounts = candidates.filter((it) => 'service' in it);
+  const findings = await checkCloud(accounts, cloud.marketplace.endpoints);
+  cloud.marketplace.close();
+  return [...candidates.filter((it) => 'result' in it), ...findings];
+}
+
+function rowsOf({ result, check, detail, fix }: Finding): Cell[][] {
+  const row = [{ text: result, tone: TONES[result] }, check, detail];
+  return fix ? [row, [null, null, `Fix: ${fix}`]] : [row];
+}

@@ -1,0 +1,14 @@
+export interface Finding {
+  check: string;
+  /** Only `failed` makes the exit code 1. `skipped` means that the check could not be made. */
+  result: 'ok' | 'warning' | 'failed' | 'skipped';
+  detail: string;
+  fix?: string;
+}
+
+type Make = (check: string, detail: string, fix: string) => Finding;
+
+export const ok = (check: string, detail: string): Finding => ({ check, result: 'ok', detail });
+export const warning: Make = (check, detail, fix) => ({ check, result: 'warning', detail, fix });
+export const failed: Make = (check, detail, fix) => ({ check, result: 'failed', detail, fix });
+export const skipped: Make = (check, detail, fix) => ({ check, result: 'skipped', detail, fix });

@@ -1,0 +1,26 @@
+import { MarketplaceError } from '../../marketplace/errors.ts';
+import type { LicenseManager, Lock } from '../../marketplace/license-manager.ts';
+import { isObjection } from '../../reconcilers/model/failure.ts';
+import { liveLocksOf } from './report.ts';
+
+/**
+ * The lock with this ID, or the one that is held on the subscription with this ID: events and the
+ * console name subscriptions. Resolves to `undefined` for a subscription that is free.
+ */
+export async function findLock(service: LicenseManager, id: string): Promise<Lock | undefined> {
+  const refusals: MarketplaceError[] = [];
+  // How the service answers an ID of the wrong kind is not published.
+  const tolerate = (error: unknown): undefined => {
+    const denied = error instanceof MarketplaceError && error.code === 'PERMISSION_DENIED';
+    if (denied) refusals.push(error);
+    else if (!isObjection(error)) throw error;
+  };
+
+  const subscription = await service.getSubscription(id).catch(tolerate);
+  if (subscription) return liveLocksOf([subscription])[0];
+  const lock = await service.getLock(id).catch(tolerate);
+  if (lock) return lock;
+  throw (
+    refusals[0] ?? new Error(`there is no lock or subscription ${id}: check the ID, and --region`)
+  );
+}

@@ -1,0 +1,76 @@
+import type { Command } from 'commander';
+import type { LicenseManager, Lock } from '../../marketplace/license-manager.ts';
+import { samePair } from '../../reconcilers/model/identity.ts';
+import { messageOf } from '../../text/printable.ts';
+import { print, remark } from '../output/format.ts';
+import { printTable } from '../output/table.ts';
+import { serviceCommand, withService, type ServiceOptions } from '../service.ts';
+import {
+  foldersOf,
+  listedFoldersOption,
+  listFolders,
+  readEach,
+  type FolderOptions,
+} from '../subscriptions/folders.ts';
+import { allOwners, type Owners } from './owners.ts';
+import { liveLocksOf, LOCK_COLUMNS, reportLock } from './report.ts';
+
+type OrphansOptions = ServiceOptions & FolderOptions;
+
+const HELP = `
+It reads the bindings of every class in every namespace, and changes nothing. Locks under a
+spec.resourceId are never reported, since nothing shows whose they are.
+
+Examples:
+  licenselock locks orphans --folder-id b1g0example0folder --service-account-key-file key.json
+  licenselock locks orphans --folder-id b1g0example0folder --cluster-id cat0example0cluster -o json --iam-token-file token`;
+
+export function orphansCommand(): Command {
+  return serviceCommand('orphans', "find this cluster's locks that no binding owns", HELP)
+    .addOption(listedFoldersOption())
+    .action(orphans);
+}
+
+function orphans(options: OrphansOptions): Promise<void> {
+  return withService(options, async (service) => {
+    const folders = foldersOf(options, options.folderId ? [] : (await prove(options)).bindings);
+    // A binding records its intent before it locks. So with the locks read first, each one that
+    // has an owner shows in the bindings, however new it is.
+    const locks = liveLocksOf(await listFolders(service, folders));
+    const owners = await prove(options);
+    const unowned = locks.filter((lock) => owners.isOurs(lock) && !owners.of(lock));
+    const items = (await stillHeld(service, unowned)).map((lock) => reportLock(lock));
+
+    const { clusterId } = owners;
+    print(options, { clusterId, folders, items }, () => {
+      const scope = `of cluster ${clusterId} in folder ${folders.join(', ')}`;
+      if (items.length === 0) {
+        remark(`No orphaned locks ${scope}.`);
+        return;
+      }
+      printTable(items, LOCK_COLUMNS);
+      remark(`No binding owns these locks ${scope}. \`licenselock locks release LOCK\` frees one.`);
+    });
+  });
+}
+
+async function prove(options: OrphansOptions): Promise<Owners> {
+  try {
+    return await allOwners(options);
+  } catch (cause) {
+    throw new Error(
+      `telling orphans takes the cluster's ID and the bindings of all namespaces, but ${messageOf(cause)}`,
+      { cause },
+    );
+  }
+}
+
+/** A binding that went between the two readings has released its lock. */
+async function stillHeld(service: LicenseManager, locks: Lock[]): Promise<Lock[]> {
+  const ids = locks.map((lock) => lock.instanceId);
+  const held = new Map(liveLocksOf(await readEach(service, ids)).map((lock) => [lock.id, lock]));
+  return locks.filter((lock) => {
+    const now = held.get(lock.id);
+    return now?.state === 'LOCKED' && samePair(now, lock);
+  });
+}

@@ -1,0 +1,106 @@
+import { hasStatus } from '../../controller/api-error.ts';
+import type { KubeconfigOptions } from '../../controller/kubeconfig.ts';
+import { keyOf } from '../../controller/resources.ts';
+import { toBinding, type Binding, type RawBinding } from '../../reconcilers/model/binding.ts';
+import {
+  deriveResourceId,
+  isDerivedId,
+  pairKey,
+  targetName,
+  withoutSeat,
+  type Pair,
+} from '../../reconcilers/model/identity.ts';
+import { recordsOf } from '../../reconcilers/model/records.ts';
+import { messageOf } from '../../text/printable.ts';
+import * as cluster from '../cluster.ts';
+import { readCrd } from '../crds.ts';
+import { remark } from '../output/format.ts';
+
+type Options = KubeconfigOptions & cluster.ScopeOptions & cluster.InstallationOptions;
+
+/** Which binding, of any class, answers for a lock. In doubt, one does. */
+export class Owners {
+  readonly clusterId: string;
+  readonly bindings: Binding[];
+  readonly #byPair = new Map<string, Binding>();
+  readonly #byResource = new Map<string, Binding>();
+
+  constructor(found: RawBinding[], clusterId: string) {
+    this.clusterId = clusterId;
+    this.bindings = found.map((raw) => toBinding(raw, { clusterId, className: '' }));
+    for (const binding of this.bindings) {
+      const pairs = [...recordsOf(binding, clusterId).values(), ...(binding.status.locks ?? [])];
+      for (const pair of pairs) this.#byPair.set(pairKey(pair), binding);
+      for (const id of wantedIds(binding, clusterId)) this.#byResource.set(id, binding);
+    }
+  }
+
+  /** The binding that has recorded the lock, or else one that wants its resource ID. */
+  of(lock: Pair): Binding | undefined {
+    return (
+      this.#byPair.get(pairKey(lock)) ??
+      this.#byResource.get(lock.resourceId) ??
+      this.#byResource.get(withoutSeat(lock.resourceId))
+    );
+  }
+
+  /** Whether the resource ID was derived in this cluster. */
+  isOurs({ resourceId }: Pair): boolean {
+    return isDerivedId(this.clusterId, resourceId);
+  }
+
+  nameOf(lock: Pair): string | undefined {
+    const binding = this.of(lock);
+    return binding && keyOf(binding);
+  }
+}
+
+function wantedIds(binding: Binding, clusterId: string): string[] {
+  const { namespace, spec, status, ledger, resourceId } = binding;
+  const targets = [targetName(spec.targetRef), ...ledger.claims.map((claim) => claim.target)];
+  const derived = targets.map((target) => deriveResourceId(clusterId, namespace, target));
+  return [resourceId, status.resourceId, status.claim?.resourceId, ...derived].filter(
+    (id) => id !== undefined,
+  );
+}
+
+/** Throws unless it has seen every binding in the cluster. */
+export async function allOwners(options: Options): Promise<Owners> {
+  const { client } = cluster.openCluster(options);
+  const found = await cluster.listBindings(client, undefined);
+  if (!found && (await readCrd(client)))
+    throw new Error('the CRD does not serve the version that this program reads');
+  return new Owners(found ?? [], await cluster.operatorsClusterId(client, options, found ?? []));
+}
+
+/** As many owners as the caller may see. Says so when that is not all of them. */
+export async function visibleOwners(options: Options): Promise<Owners | undefined> {
+  try {
+    const connected = cluster.openCluster(options);
+    const found = (await visibleBindings(connected, options)) ?? [];
+    // Bindings that an operator has served show their resource IDs, whatever the cluster's ID is.
+    const clusterId = await cluster
+      .operatorsClusterId(connected.client, options, found)
+      .catch(() => '');
+    return new Owners(found, clusterId);
+  } catch (error) {
+    remark(`warning: cannot tell which binding owns a lock, since ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
+async function visibleBindings(
+  { client, namespace: usual }: cluster.Cluster,
+  { namespace = usual }: Options,
+): Promise<RawBinding[] | undefined> {
+  try {
+    return await cluster.listBindings(client, undefined);
+  } catch (error) {
+    if (!hasStatus(error, 403)) throw error;
+    const found = await cluster.listBindings(client, namespace);
+    remark(
+      `warning: you may not list bindings in all namespaces, so only those in ${namespace} were looked at`,
+    );
+    return found;
+  }
+}

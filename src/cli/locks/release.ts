@@ -1,0 +1,111 @@
+import type { Command } from 'commander';
+import { keyOf } from '../../controller/resources.ts';
+import type { LicenseManager, Lock } from '../../marketplace/license-manager.ts';
+import { isLive } from '../../reconcilers/locks/situation.ts';
+import { isTerminating, type Binding } from '../../reconcilers/model/binding.ts';
+import { isObjection } from '../../reconcilers/model/failure.ts';
+import { samePair } from '../../reconcilers/model/identity.ts';
+import { count } from '../../reconcilers/model/problems.ts';
+import { print, remark } from '../output/format.ts';
+import { addCloudId, serviceCommand, withService, type ServiceOptions } from '../service.ts';
+import { confirm, say, yesOption } from '../terminal.ts';
+import { findLock } from './find.ts';
+import { visibleOwners, type Owners } from './owners.ts';
+import { singleAttempt } from './single-attempt.ts';
+
+interface ReleaseOptions extends ServiceOptions {
+  yes?: boolean;
+}
+
+const HELP = `
+To end a binding's lock for good, delete the binding instead.
+
+Examples:
+  licenselock locks release f2e0example0instance --service-account-key-file key.json
+  licenselock locks release f2e0example0instance f2e0example0other --yes --iam-token-file token`;
+
+export function releaseCommand(): Command {
+  return serviceCommand('release', 'release locks by hand, after a confirmation', HELP)
+    .argument('<id...>', "each lock's ID, or its subscription's", addCloudId)
+    .addOption(yesOption())
+    .action(release);
+}
+
+function release(ids: string[], options: ReleaseOptions): Promise<void> {
+  return withService(options, async (service) => {
+    const locks = await heldLocks(service, ids);
+    if (locks.length > 0) await agree(locks, options);
+    for (const lock of locks) {
+      await releaseIfUnchanged(service, lock);
+      if (options.output === 'table') say(`Released subscription ${lock.instanceId}.`);
+    }
+    const released = locks.map(({ id, instanceId, resourceId }) => ({
+      id,
+      instanceId,
+      resourceId,
+    }));
+    print(options, { released }, () => undefined);
+  });
+}
+
+async function heldLocks(service: LicenseManager, ids: string[]): Promise<Lock[]> {
+  const held = new Map<string, Lock>();
+  for (const id of ids) {
+    const lock = await findLock(service, id);
+    if (lock && isLive(lock)) held.set(lock.id, lock);
+    else remark(`${id} is not locked, so there is nothing to release.`);
+  }
+  return [...held.values()];
+}
+
+async function agree(locks: Lock[], options: ReleaseOptions): Promise<void> {
+  const owners = await visibleOwners(options);
+  for (const lock of locks) {
+    remark(
+      `This releases subscription ${lock.instanceId} from resource ${lock.resourceId} (lock ${lock.id}).`,
+    );
+    const warning = owners && warningAbout(lock, owners);
+    if (warning) remark(`warning: ${warning}`);
+  }
+  await confirm(`Release ${count(locks.length, 'lock')}?`, options);
+  if (options.yes || !owners) return;
+
+  // The question may have stood for hours.
+  const now = await visibleOwners(options);
+  const [adopter] = locks.flatMap((lock) => (owners.of(lock) ? [] : (now?.nameOf(lock) ?? [])));
+  if (adopter)
+    throw new Error(`nothing was changed, since the binding ${adopter} has just adopted a lock`);
+}
+
+function warningAbout(lock: Lock, owners: Owners): string | undefined {
+  const owner = owners.of(lock);
+  if (owner) return `the binding ${keyOf(owner)} owns this lock. ${consequenceFor(owner)}`;
+  return owners.isOurs(lock)
+    ? undefined
+    : "this resource ID is not one of this cluster's. Whatever uses it, elsewhere, loses its licence.";
+}
+
+function consequenceFor(binding: Binding): string {
+  const { subscription, driftPolicy, suspend } = binding.spec;
+  if (isTerminating(binding)) return 'It is being deleted.';
+  if (subscription.claim || suspend || driftPolicy === 'Report')
+    return 'Its workload loses the licence.';
+  return 'Its operator will lock the subscription again. To free it for good, delete the binding.';
+}
+
+/** The service may give a lock's ID to the subscription's next lock, which is not ours to release. */
+async function releaseIfUnchanged(service: LicenseManager, shown: Lock): Promise<void> {
+  const isHeld = async (): Promise<boolean> => {
+    const lock = await findLock(service, shown.instanceId);
+    if (!lock || (lock.id === shown.id && samePair(lock, shown))) return lock !== undefined;
+    throw new Error(
+      `subscription ${shown.instanceId} was locked anew meanwhile, to resource ${lock.resourceId}, and is left as it is`,
+    );
+  };
+  if (!(await isHeld())) return;
+  try {
+    await singleAttempt(shown.instanceId, (once) => service.deleteLock(shown.id, once));
+  } catch (error) {
+    if (!isObjection(error) || (await isHeld())) throw error;
+  }
+}

@@ -1,0 +1,40 @@
+import type { Lock, Subscription } from '../../marketplace/license-manager.ts';
+import { isLive } from '../../reconcilers/locks/situation.ts';
+import { printFields, printTable, type Columns } from '../output/table.ts';
+import type { Owners } from './owners.ts';
+
+/** A lock's own end time says nothing of the licence, and would only mislead. */
+export interface LockReport extends Omit<Lock, 'endTime'> {
+  binding: string | undefined;
+}
+
+export const LOCK_COLUMNS: Columns<Omit<LockReport, 'binding'>> = {
+  LOCK: (it) => it.id,
+  SUBSCRIPTION: (it) => it.instanceId,
+  RESOURCE: (it) => it.resourceId,
+  STATE: (it) => it.state,
+};
+
+export function liveLocksOf(subscriptions: Subscription[]): Lock[] {
+  return subscriptions.flatMap(({ locks }) => locks.filter(isLive));
+}
+
+export function reportLock(lock: Lock, owners?: Owners): LockReport {
+  const { id, instanceId, resourceId, state } = lock;
+  const binding = isLive(lock) ? owners?.nameOf(lock) : undefined;
+  return { id, instanceId, resourceId, state, binding };
+}
+
+export function printLocks(locks: LockReport[]): void {
+  printTable(locks, { ...LOCK_COLUMNS, BINDING: (it) => it.binding });
+}
+
+export function printLock({ id, instanceId, resourceId, state, binding }: LockReport): void {
+  printFields({
+    Lock: id,
+    Subscription: instanceId,
+    Resource: resourceId,
+    State: state,
+    Binding: binding,
+  });
+}

@@ -1,0 +1,98 @@
+import type { Condition, LockStatus } from '../../crds/status.ts';
+import { count } from '../../reconcilers/model/problems.ts';
+import { someOf } from '../output/names.ts';
+import { printFields, printRows, printTable, type Cell, type Tone } from '../output/table.ts';
+import { dated, relative } from '../output/time.ts';
+import { say } from '../terminal.ts';
+import type { Summary } from './summary.ts';
+import type { Surroundings, TargetState } from './surroundings.ts';
+
+const INDENT = '  ';
+
+export interface Diagnosis extends Summary, Surroundings {
+  nextStep: string;
+}
+
+export function printOverview(summaries: Summary[], withNamespace: boolean): void {
+  printTable(summaries, {
+    ...(withNamespace && { NAMESPACE: (it) => it.namespace }),
+    NAME: (it) => it.name,
+    TARGET: (it) => it.target,
+    READY: (it) => flag(it.ready, 'bad'),
+    REASON: (it) => it.reason + (it.suspended ? ',Suspended' : ''),
+    VERIFIED: (it) => flag(it.verified, 'warning'),
+    SEATS: (it) => it.seats?.summary,
+    LOCKS: ({ locks }) => (locks.length > 1 ? count(locks.length, 'lock') : locks[0]?.instanceId),
+    EXPIRES: (it) => it.expiresAt,
+  });
+}
+
+export function printDiagnosis(it: Diagnosis): void {
+  const { claim, holder, targetState, events } = it;
+  printFields({
+    Binding: `${it.namespace}/${it.name} (class ${it.className})`,
+    State: {
+      text: it.reason + (it.suspended ? ', suspended' : ''),
+      tone: it.ready ? 'good' : 'bad',
+    },
+    Target: `${it.target} (${describeTarget(targetState)})`,
+    'Pods waiting': someOf(targetState?.waitingPods ?? []),
+    'Resource ID': it.resourceId,
+    Subscription: describeSubscription(it),
+    'Held by': holder && `the binding ${holder}`,
+    Claim: claim && `product instance ${claim.productInstanceId}, ${claim.state}`,
+    Seats: it.seats && `${it.seats.locked} of ${it.seats.wanted} locked`,
+    Enforcement: [it.mode, dated(it.enforceAfter)].filter(Boolean).join(', from '),
+  });
+  printSection('Locks', it.locks.map(lockRow));
+  printSection('Conditions', it.conditions.filter(addsSomething).map(conditionRow));
+  printSection(
+    'Recent events',
+    events?.map((event) => [relative(event.time), event.type, event.reason, event.message]) ?? [
+      ['You may not list events here.'],
+    ],
+  );
+  say('', `Next step: ${it.nextStep}`);
+}
+
+function flag(value: boolean | undefined, otherwise: Tone): Cell {
+  if (value === undefined) return undefined;
+  return value ? { text: 'True', tone: 'good' } : { text: 'False', tone: otherwise };
+}
+
+function describeTarget(state: TargetState | undefined): string {
+  if (!state) return 'you may not read it or its pods';
+  return state.found ? count(state.pods, 'pod') : 'not found';
+}
+
+function describeSubscription({ subscription }: Summary): string | undefined {
+  const { instanceId, folderId, templateIds = [], claim } = subscription;
+  if (claim) return `from the purchase token in the Secret ${claim.tokenSecretRef.name}`;
+  return folderId ? `any in folder ${folderId} to plan ${templateIds.join(' or ')}` : instanceId;
+}
+
+function lockRow(lock: LockStatus): Cell[] {
+  const { instanceId, subscriptionState = '', valid, autoRenew, expiresAt, seat, pod } = lock;
+  return [
+    instanceId,
+    { text: subscriptionState, tone: valid ? 'good' : 'bad' },
+    expiresAt && `${autoRenew ? 'renews' : 'ends'} ${dated(expiresAt) ?? ''}`,
+    `lock ${lock.lockId}`,
+    ...(seat === undefined ? [] : [`seat ${seat}`, pod]),
+  ];
+}
+
+/** Reconciling and Stalled mostly repeat Ready. */
+function addsSomething({ message }: Condition, at: number, all: Condition[]): boolean {
+  return all.findIndex((it) => it.message === message) === at;
+}
+
+function conditionRow({ type, status, reason, message, lastTransitionTime }: Condition): Cell[] {
+  return [`${type}=${status}`, reason, relative(lastTransitionTime), message];
+}
+
+function printSection(title: string, rows: Cell[][]): void {
+  if (rows.length === 0) return;
+  say('', `${title}:`);
+  printRows(rows, INDENT);
+}

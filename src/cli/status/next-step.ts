@@ -1,0 +1,82 @@
+import { conditionOf } from '../../crds/status.ts';
+import { isTerminating, type Binding } from '../../reconcilers/model/binding.ts';
+import { isAnswered } from './summary.ts';
+import type { Surroundings } from './surroundings.ts';
+
+/** As long before as the alert LicenseExpiring. */
+const EXPIRY_NOTICE_MS = 7 * 86_400_000;
+
+interface Case extends Pick<Surroundings, 'targetState' | 'holder'> {
+  binding: Binding;
+  now: number;
+}
+
+type Check = (it: Case) => string | undefined;
+
+/** In the order of mending: a status that nobody keeps, or could not verify, explains what follows. */
+const CHECKS: Check[] = [
+  stillTerminating,
+  unanswered,
+  suspended,
+  unverified,
+  unlicensed,
+  gateMissing,
+  podsLeftWaiting,
+  expiring,
+];
+
+export function nextStep(it: Case): string {
+  return CHECKS.map((check) => check(it)).find(Boolean) ?? 'Nothing to do.';
+}
+
+const doctor = ({ namespace }: Binding): string => `\`licenselock doctor -n ${namespace}\``;
+
+function stillTerminating({ binding }: Case): string | undefined {
+  if (!isTerminating(binding)) return undefined;
+  const progress = conditionOf(binding.status, 'Reconciling');
+  if (progress?.reason === 'Releasing') return progress.message;
+  const { namespace, spec, finalizers } = binding;
+  return `The deletion waits for ${finalizers.join(', ')}. If no operator runs, \`licenselock drain -n ${namespace} --class ${spec.className}\` releases the locks, and deletes every binding of that class there.`;
+}
+
+function unanswered({ binding }: Case): string | undefined {
+  if (isAnswered(binding)) return undefined;
+  return `No operator has answered the present spec yet. If that lasts, none serves class ${binding.spec.className} in this namespace: run ${doctor(binding)}.`;
+}
+
+function suspended({ binding }: Case): string | undefined {
+  if (!binding.spec.suspend || binding.invalid) return undefined;
+  return 'The binding is suspended, so nothing is checked or enforced. Set spec.suspend to false to resume.';
+}
+
+function unverified({ binding }: Case): string | undefined {
+  const verified = conditionOf(binding.status, 'Verified');
+  return verified?.status === 'False' ? verified.message : undefined;
+}
+
+function unlicensed({ binding, holder }: Case): string | undefined {
+  const ready = conditionOf(binding.status, 'Ready');
+  if (ready?.status !== 'False') return undefined;
+  if (!holder) return ready.message;
+  return `The binding ${holder} holds the subscription. Delete that binding to free it, or name another subscription in spec.subscription.`;
+}
+
+function gateMissing({ binding }: Case): string | undefined {
+  const enforced = conditionOf(binding.status, 'Enforced');
+  return enforced?.reason === 'GateMissing' ? enforced.message : undefined;
+}
+
+function podsLeftWaiting({ binding, targetState }: Case): string | undefined {
+  if (!targetState?.waitingPods.length) return undefined;
+  return `Pods wait although the workload is licensed. If that lasts, the operator is down: run ${doctor(binding)}. \`licenselock ungate -n ${binding.namespace}\` starts them at once.`;
+}
+
+function expiring({ binding, now }: Case): string | undefined {
+  const ending = (binding.status.locks ?? []).filter(
+    ({ autoRenew, expiresAt }) =>
+      !autoRenew && expiresAt && Date.parse(expiresAt) - now < EXPIRY_NOTICE_MS,
+  );
+  if (ending.length === 0) return undefined;
+  const list = ending.map((lock) => lock.instanceId).join(', ');
+  return `Turn on auto-renewal in the cloud console for what ends within a week: ${list}.`;
+}

@@ -1,0 +1,53 @@
+import type { BindingSpec } from '../../crds/spec.ts';
+import { conditionOf, type BindingStatus } from '../../crds/status.ts';
+import { isTerminating, type Binding } from '../../reconcilers/model/binding.ts';
+import { targetName } from '../../reconcilers/model/identity.ts';
+
+export interface Summary
+  extends
+    Pick<BindingStatus, 'resourceId' | 'seats' | 'expiresAt' | 'enforceAfter' | 'claim'>,
+    Required<Pick<BindingStatus, 'locks' | 'conditions'>>,
+    Pick<BindingSpec, 'className' | 'subscription'> {
+  namespace: string;
+  name: string;
+  target: string;
+  mode: BindingSpec['enforcement']['mode'];
+  /** Ready, by a status that answers the present spec. */
+  ready: boolean;
+  reason: string;
+  verified: boolean | undefined;
+  suspended: boolean;
+  terminating: boolean;
+}
+
+export function isAnswered({ status, generation }: Binding): boolean {
+  return status.observedGeneration === generation;
+}
+
+export function summarize(binding: Binding): Summary {
+  const { namespace, name, spec, status } = binding;
+  const { resourceId, seats, expiresAt, enforceAfter, claim, locks = [], conditions = [] } = status;
+  const ready = isAnswered(binding) ? conditionOf(status, 'Ready') : undefined;
+  const verified = conditionOf(status, 'Verified');
+  const terminating = isTerminating(binding);
+  return {
+    namespace,
+    name,
+    className: spec.className,
+    target: targetName(spec.targetRef),
+    subscription: spec.subscription,
+    mode: spec.enforcement.mode,
+    ready: ready?.status === 'True' && !terminating,
+    reason: terminating ? 'Terminating' : (ready?.reason ?? 'AwaitingOperator'),
+    verified: verified && verified.status === 'True',
+    suspended: spec.suspend && !binding.invalid,
+    terminating,
+    resourceId,
+    seats,
+    expiresAt,
+    enforceAfter,
+    claim,
+    locks,
+    conditions,
+  };
+}
