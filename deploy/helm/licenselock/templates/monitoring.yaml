@@ -1,0 +1,66 @@
+{{- $fullname := include "licenselock.fullname" . -}}
+{{- $metrics := .Values.metrics -}}
+{{- /* Service names repeat across namespaces, and the rules tell installations apart by job. */ -}}
+{{- $job := printf "licenselock/%s/%s" .Release.Namespace $fullname -}}
+
+{{- define "licenselock.monitoringMetadata" -}}
+{{- $metadata := include "licenselock.metadata" (initial .) | fromYaml -}}
+{{- mergeOverwrite $metadata (dict "labels" (last . | default dict)) | toYaml -}}
+{{- end -}}
+
+{{- if $metrics.serviceMonitor.enabled }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: ServiceMonitor
+metadata:
+  {{- include "licenselock.monitoringMetadata" (list . $fullname $metrics.serviceMonitor.labels) | nindent 2 }}
+spec:
+  selector:
+    matchLabels:
+      {{- include "licenselock.operatorLabels" . | nindent 6 }}
+  endpoints:
+    - port: metrics
+      interval: {{ quote $metrics.serviceMonitor.interval }}
+      {{- /* Or the operator's namespace would replace the workload's. */}}
+      honorLabels: true
+      relabelings:
+        - {action: replace, targetLabel: job, replacement: {{ quote $job }}}
+{{- end }}
+
+{{- if $metrics.prometheusRule.enabled }}
+{{- $rules := .Files.Get "files/rules.yaml" }}
+{{- /* Without our ServiceMonitor the job's name is unknown, and the rules stay as they are. */}}
+{{- if $metrics.serviceMonitor.enabled }}
+  {{- $own := printf "job=%q" $job }}
+  {{- $targets := printf "group by (job) (up{%s})" $own }}
+  {{- $rules = $rules | replace `job=~".*licenselock.*"` $own }}
+  {{- $rules = $rules | replace $targets (printf "(%s or absent(up{%s}))" $targets $own) }}
+{{- end }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  {{- include "licenselock.monitoringMetadata" (list . $fullname $metrics.prometheusRule.labels) | nindent 2 }}
+spec:
+  {{- fromYaml $rules | toYaml | nindent 2 }}
+{{- end }}
+
+{{- if $metrics.dashboard.enabled }}
+{{- /* Grafana refuses two dashboards with one UID or title, and its sidecar names files by key. */}}
+{{- $uid := printf "licenselock-%s" (include "licenselock.hash" .) }}
+{{- $dashboard := .Files.Get "files/dashboard.json" | fromJson }}
+{{- $_ := set $dashboard "uid" $uid }}
+{{- $_ = set $dashboard "title" $job }}
+{{- range $dashboard.templating.list }}
+  {{- if and (eq .name "job") $metrics.serviceMonitor.enabled }}
+    {{- $_ = set . "current" (dict "text" $job "value" $job) }}
+  {{- end }}
+{{- end }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "licenselock.monitoringMetadata" (list . (printf "%s-dashboard" $fullname) $metrics.dashboard.labels) | nindent 2 }}
+data:
+  {{ $uid }}.json: {{ toJson $dashboard | quote }}
+{{- end }}

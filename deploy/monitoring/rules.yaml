@@ -1,0 +1,200 @@
+# Prometheus rules for licenselock; docs/monitoring.md has the runbooks.
+# Edit them in deploy/monitoring: `npm run generate` copies them into the chart.
+#
+# Scrape each installation as a job of its own, with "licenselock" in its name and
+# honor_labels: true. The chart narrows the job matcher to its own installation.
+groups:
+  - name: licenselock
+    interval: 30s
+    # One group, as each part reads what the part before it has just recorded.
+    rules:
+      # Part 1: what the leader reports now. A series exists only while its fault does.
+      # A cause falls under one fault, and a binding that is suspended or deleted is left alone.
+      - record: licenselock:binding_at_rest
+        expr: |
+          group by (job, namespace, binding) (
+            licenselock_binding_suspended{job=~".*licenselock.*"} == 1
+            or licenselock_binding_deletion_timestamp_seconds{job=~".*licenselock.*"}
+          )
+      - record: licenselock:fault:reported
+        labels: { fault: unlocked }
+        expr: |
+          group by (job, namespace, binding, kind, workload) (
+            licenselock_workload_locked{job=~".*licenselock.*"} == 0
+            unless on (job, namespace, binding) (
+              licenselock:binding_at_rest
+              or licenselock_binding_status{reason="Unverified"}
+              or licenselock_binding_seats{state="locked"} > 0
+            )
+          )
+      - record: licenselock:fault:reported
+        labels: { fault: too_few_seats }
+        expr: |
+          max by (job, namespace, binding) (
+            licenselock_binding_seats{job=~".*licenselock.*", state="wanted"}
+            - ignoring (state) (licenselock_binding_seats{state="locked"} > 0)
+            > 0
+            unless on (job, namespace, binding) licenselock:binding_at_rest
+          )
+      - record: licenselock:fault:reported
+        labels: { fault: not_ready }
+        expr: |
+          group by (job, namespace, binding) (
+            licenselock_binding_status{job=~".*licenselock.*", reason!~"Locked|Unverified"}
+            and on (job, namespace, binding) licenselock_workload_locked == 1
+            unless on (job, namespace, binding) licenselock:binding_at_rest
+          )
+      # When most bindings fail together, the cause is the installation's, and is reported once.
+      - record: licenselock:fault:reported
+        labels: { fault: outage }
+        expr: |
+          count by (job) (
+            group by (job, namespace, binding) (licenselock_binding_verified{job=~".*licenselock.*"} == 0)
+            unless on (job, namespace, binding) licenselock:binding_at_rest
+          ) > 1
+          and on (job) avg by (job) (licenselock_binding_verified) < 0.5
+      - record: licenselock:fault:reported
+        labels: { fault: unverified }
+        expr: |
+          group by (job, namespace, binding) (
+            licenselock_binding_verified{job=~".*licenselock.*"} == 0
+            unless on (job, namespace, binding) licenselock:binding_at_rest
+            unless on (job) licenselock:fault:reported{fault="outage"}
+          )
+      - record: licenselock:fault:reported
+        labels: { fault: expiring }
+        expr: |
+          min by (job, namespace, binding) (
+            licenselock_binding_expiry_timestamp_seconds{job=~".*licenselock.*"} > time() < time() + 7 * 86400
+            and on (job, namespace, binding) licenselock_binding_auto_renew == 0
+            and on (job, namespace, binding) licenselock_binding_seats{state="locked"} > 0
+            unless on (job, namespace, binding) licenselock:binding_at_rest
+          )
+      - record: licenselock:fault:reported
+        labels: { fault: release_stuck }
+        expr: |
+          min by (job, namespace, binding) (
+            licenselock_binding_deletion_timestamp_seconds{job=~".*licenselock.*"}
+          )
+      # A target that does not exist has no pods to lose.
+      - record: licenselock:fault:reported
+        labels: { fault: enforcement }
+        expr: |
+          min by (job, namespace, binding) (
+            licenselock_binding_enforcement_timestamp_seconds{job=~".*licenselock.*"} < time() + 4 * 3600
+            unless on (job, namespace, binding) licenselock_binding_status{reason="TargetNotFound"}
+          )
+      - record: licenselock:fault:reported
+        labels: { fault: pods_waiting }
+        expr: |
+          max by (job, namespace, binding) (
+            licenselock_gated_pods{job=~".*licenselock.*"} > 0
+            unless on (job, namespace, binding) licenselock_binding_enforcement_timestamp_seconds
+          )
+
+      # Part 2: only the leader reports, so a failover would look like a recovery. Until a leader
+      # has settled, the faults of the last five minutes stand. That is shorter than their `for`,
+      # so a fault that had passed cannot fire.
+      - record: licenselock:fault
+        expr: |
+          licenselock:fault:reported{job=~".*licenselock.*"}
+          or (
+            last_over_time(licenselock:fault:reported{job=~".*licenselock.*"}[5m])
+            unless on (job) (
+              leader_election_master_status == 1 and leader_election_master_status offset 1m == 1
+            )
+          )
+
+      # Part 3: a cause is a warning, and harm to pods is critical.
+      # Without `job`, a required workload that two operators report is one alert.
+      - alert: LicenseWorkloadUnlocked
+        expr: |
+          group by (namespace, binding, kind, workload) (
+            licenselock:fault{job=~".*licenselock.*", fault="unlocked"}
+          )
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.workload }} has no Marketplace licence.'
+          description: >-
+            {{ if $labels.binding }}For the cause and the fix, run
+            `licenselock status {{ $labels.binding }} -n {{ $labels.namespace }}`.{{ else }}It is
+            labelled licenselock.dev/required, but no LicenseBinding covers it. Create one.{{ end }}
+          runbook: docs/monitoring.md#licenseworkloadunlocked
+      - alert: LicenseTooFewSeats
+        expr: max by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="too_few_seats"})
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} has no subscription for {{ $value }} of its pods.'
+          description: Buy more, or scale the workload down. See `licenselock status {{ $labels.binding }} -n {{ $labels.namespace }}`.
+          runbook: docs/monitoring.md#licensetoofewseats
+      - alert: LicenseBindingNotReady
+        expr: group by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="not_ready"})
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} is licensed, but its spec cannot be carried out.'
+          description: For the cause and the fix, run `licenselock status {{ $labels.binding }} -n {{ $labels.namespace }}`.
+          runbook: docs/monitoring.md#licensebindingnotready
+      - alert: LicenseCannotVerify
+        expr: |
+          max by (job, namespace, binding) (
+            licenselock:fault{job=~".*licenselock.*", fault=~"unverified|outage"}
+          )
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The operator cannot verify {{ if $labels.binding }}the binding
+            {{ $labels.namespace }}/{{ $labels.binding }}{{ else }}{{ $value }} bindings{{ end }}
+            with Yandex Cloud.
+          description: >-
+            The service is unreachable, or refuses the credentials. Held locks count for
+            spec.outageTolerance. Run
+            `licenselock doctor {{ if $labels.binding }}-n {{ $labels.namespace }}{{ else }}-A{{ end }}`.
+          runbook: docs/monitoring.md#licensecannotverify
+      - alert: LicenseExpiring
+        expr: min by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="expiring"})
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A subscription of the binding {{ $labels.namespace }}/{{ $labels.binding }} ends at {{ $value | humanizeTimestamp }}, and will not renew.'
+          description: Turn on auto-renewal in the cloud console. `licenselock status {{ $labels.binding }} -n {{ $labels.namespace }}` names the subscription.
+          runbook: docs/monitoring.md#licenseexpiring
+      - alert: LicenseReleaseStuck
+        expr: group by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="release_stuck"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} was deleted, but has not gone.'
+          description: Its subscriptions may still be locked. For the cause, run `licenselock status {{ $labels.binding }} -n {{ $labels.namespace }}`.
+          runbook: docs/monitoring.md#licensereleasestuck
+      - alert: LicenseEnforcementNear
+        expr: min by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="enforcement"})
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: 'From {{ $value | humanizeTimestamp }}, unlicensed pods of the binding {{ $labels.namespace }}/{{ $labels.binding }} are held back or evicted.'
+          description: For the cause and the fix, run `licenselock status {{ $labels.binding }} -n {{ $labels.namespace }}`.
+          runbook: docs/monitoring.md#licenseenforcementnear
+      - alert: LicensePodsWaiting
+        expr: max by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="pods_waiting"})
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Pods of the binding {{ $labels.namespace }}/{{ $labels.binding }} wait at the licence gate, though nothing is being enforced.'
+          description: Run `licenselock doctor -n {{ $labels.namespace }}`. `licenselock ungate -n {{ $labels.namespace }}` starts them at once.
+          runbook: docs/monitoring.md#licensepodswaiting
+      # With no target left, the operator may have been uninstalled on purpose. The chart's rules go
+      # with their operator, so there a missing target counts too.
+      - alert: LicenseOperatorDown
+        expr: |
+          group by (job) (up{job=~".*licenselock.*"})
+          unless on (job) leader_election_master_status == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'The licenselock operator {{ $labels.job }} is down, or has no leader.'
+          description: Licences are not checked, and new gated pods do not start. Run `licenselock doctor -A`.
+          runbook: docs/monitoring.md#licenseoperatordown

@@ -1,0 +1,91 @@
+// Turns a story, told minute by minute, into a run of `promtool test rules`.
+import { stringify } from 'yaml';
+import { scratchFile } from '../../support/operator.ts';
+import { promtool } from './tools.ts';
+
+export const JOB = 'licenselock/operators/acme-licenselock';
+export const END = 45;
+
+/** Values by series, such as `up{instance="a"}`. */
+type Series = Record<string, number>;
+/** What Prometheus scrapes in a minute. Time starts at 0. */
+export type Story = (minute: number) => Series;
+/** The first and last minute in which each alert fires, once. No other may fire at all. */
+export type Firing = Record<string, [number, number]>;
+
+const series = (name, labels) =>
+  `${name}{${Object.entries(labels).map(([key, value]) => `${key}="${value}"`)}}`;
+
+/** A replica. Only the leader reports bindings, each given by how it differs from a healthy one. */
+export function replica(
+  bindings: object[] | 'standby',
+  { instance = 'a', job = JOB } = {},
+): Series {
+  const target = { job, instance };
+  const leads = bindings !== 'standby';
+  return Object.assign(
+    { [series('up', target)]: 1, [series('leader_election_master_status', target)]: Number(leads) },
+    ...(leads ? bindings : []).map((binding) => bindingSeries(target, binding)),
+  );
+}
+
+export const unreachable = (instance = 'a'): Series => ({
+  [series('up', { job: JOB, instance })]: 0,
+});
+
+function bindingSeries(
+  target,
+  { name = 'db', reason = 'Locked', wanted = 1, locked = 1, ...gauges },
+) {
+  const labels = { ...target, namespace: 'shop', binding: name };
+  const of = (metric, more = {}) => series(`licenselock_${metric}`, { ...labels, ...more });
+  const workload = {
+    [of('workload_locked', { kind: 'Deployment', workload: name || 'web' })]: Number(
+      locked >= wanted,
+    ),
+  };
+  if (!name) return workload;
+  const {
+    verified = 1,
+    suspended = 0,
+    autoRenew = 1,
+    gated = 0,
+    expiry,
+    enforcement,
+    deletion,
+  } = gauges;
+  const all = {
+    ...workload,
+    [of('binding_status', { reason })]: 1,
+    [of('binding_seats', { state: 'wanted' })]: wanted,
+    [of('binding_seats', { state: 'locked' })]: locked,
+    [of('binding_verified')]: suspended ? undefined : verified,
+    [of('binding_suspended')]: suspended,
+    [of('binding_auto_renew')]: autoRenew,
+    [of('gated_pods')]: gated,
+    [of('binding_expiry_timestamp_seconds')]: expiry,
+    [of('binding_enforcement_timestamp_seconds')]: enforcement,
+    [of('binding_deletion_timestamp_seconds')]: deletion,
+  };
+  return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
+}
+
+/** Resolves to promtool's report. */
+export async function play(rulesFile: string, story: Story, firing: Firing): Promise<string> {
+  const minutes = Array.from({ length: END + 1 }, (_, minute) => story(minute));
+  const inputs = [...new Set(minutes.flatMap(Object.keys))].map((name) => ({
+    series: name,
+    values: minutes.map((scrape) => scrape[name] ?? 'stale').join(' '),
+  }));
+  const expectations = minutes.map((_, minute) => ({
+    expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
+    eval_time: `${minute}m`,
+    exp_samples: Object.entries(firing)
+      .filter(([, [first, last]]) => first <= minute && minute <= last)
+      .map(([alertname]) => ({ labels: series('', { alertname }), value: 1 })),
+  }));
+  const tests = [{ interval: '1m', input_series: inputs, promql_expr_test: expectations }];
+  const file = await scratchFile('test.yaml', stringify({ rule_files: [rulesFile], tests }));
+  const { stdout, stderr } = await promtool(['test', 'rules', file], { allowFailure: true });
+  return stdout + stderr;
+}
