@@ -37,7 +37,7 @@ export async function checkCluster(cluster: Cluster, question: Question): Promis
     findings: [
       ...judgeVersion(gitVersion),
       ...findings,
-      ...judgeOperators(operators),
+      ...judgeOperators(operators, question),
       ...rbac.flat(),
     ],
     bindings,
@@ -60,10 +60,11 @@ async function checkBindings(client: KubeClient, question: Question): Promise<Cl
   }
 }
 
-function judgeOperators(operators: Installed[] | undefined): Finding[] {
+function judgeOperators(operators: Installed[] | undefined, question: Question): Finding[] {
   const other = 'For one that runs in another way, pass its --service-account.';
   if (!operators) return [skipped('Operator', 'You may not list Deployments here.', other)];
   if (operators.length > 0) return operators.map(judgeOperator);
+  if (question.serviceAccount) return [];
   const detail = 'None that the chart installed was found to serve these bindings.';
   return [warning('Operator', detail, `Check -n and --class. ${other}`)];
 }
