@@ -1,6 +1,7 @@
 import type { Subscription } from '../../marketplace/license-manager.ts';
 import { isTerminating } from '../model/binding.ts';
 import { UnknownStateError } from '../model/failure.ts';
+import type { Pair } from '../model/identity.ts';
 import { stateProblem } from '../model/problems.ts';
 import type { Records } from '../model/records.ts';
 import { sideBySide, type CheckContext } from './context.ts';
@@ -46,15 +47,14 @@ export class Reader {
 
   read(instanceIds: string[], records: Records, source: Reading['source'] = 'get'): Promise<void> {
     return sideBySide(instanceIds, async (instanceId) => {
-      const { service, editor, now } = this.#context;
+      const { editor, now } = this.#context;
       const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
-      const subscription = await service.getSubscription(instanceId);
-      // "Not found" may come from a lagging replica, and a record dropped on it would leak its lock.
-      const locks =
-        subscription?.locks ??
-        (await Promise.all(recorded.map((it) => service.findLock(instanceId, it.resourceId))));
-      const live = locks.flatMap((lock) => (lock && isLive(lock) ? lock : []));
-      const reading = { instanceId, subscription, locks: live, at: now(), source };
+      const reading = {
+        ...(await this.#fetch(instanceId, recorded)),
+        instanceId,
+        at: now(),
+        source,
+      };
       if (recorded.length > 0 || instanceId === editor.binding.spec.subscription.instanceId) {
         this.#refuseUnknown(reading);
       }
@@ -103,6 +103,23 @@ export class Reader {
         locks.filter(isLive).map((lock) => lock.instanceId),
       );
     });
+  }
+
+  async #fetch(
+    instanceId: string,
+    recorded: Pair[],
+  ): Promise<Pick<Reading, 'subscription' | 'locks'>> {
+    const { service } = this.#context;
+    const subscription = await service.getSubscription(instanceId);
+    if (subscription) return { subscription, locks: subscription.locks.filter(isLive) };
+
+    // "Not found" may come from a lagging replica. Taken at its word, it would leak a lock.
+    const found = await Promise.all(
+      recorded.map((it) => service.findLock(instanceId, it.resourceId)),
+    );
+    const locks = found.flatMap((lock) => (lock && isLive(lock) ? lock : []));
+    const again = locks.length > 0 ? await service.getSubscription(instanceId) : undefined;
+    return { subscription: again, locks: again?.locks.filter(isLive) ?? locks };
   }
 
   #listRequest(folderId: string, notBefore: number): ListRequest {

@@ -1,0 +1,26 @@
+# Any free subscription to the plan, from a folder.
+apiVersion: licenselock.dev/v1alpha1
+kind: LicenseBinding
+metadata:
+  name: acme-cache
+spec:
+  targetRef: { kind: Deployment, name: acme-cache }
+  subscription:
+    folderId: b1g0example0pool
+    templateIds: [f2e0example0plan]
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: acme-cache
+spec:
+  replicas: 1
+  selector:
+    matchLabels: { app: acme-cache }
+  template:
+    metadata:
+      labels: { app: acme-cache }
+    spec:
+      containers:
+        - name: product
+          image: registry.k8s.io/pause:3.10

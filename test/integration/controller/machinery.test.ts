@@ -1,0 +1,180 @@
+import { afterEach, expect, test } from '@jest/globals';
+import { pino } from 'pino';
+import { ApiError } from '../../../src/controller/api-error.ts';
+import { KubeClient } from '../../../src/controller/client.ts';
+import { Connection } from '../../../src/controller/connection.ts';
+import { EventRecorder } from '../../../src/controller/events.ts';
+import { loadKubeconfig } from '../../../src/controller/kubeconfig.ts';
+import { LeaderElector } from '../../../src/controller/leader.ts';
+import { Reflector } from '../../../src/controller/reflector.ts';
+import { Store } from '../../../src/controller/store.ts';
+import { eventually } from '../../cluster/eventually.ts';
+import { writeKubeconfig } from '../../cluster/kubeconfig.ts';
+import { sharedCluster } from '../../cluster/shared.ts';
+import { binding } from '../../support/manifests.ts';
+import { scratchFile } from '../../support/operator.ts';
+import { startProxy } from '../../support/proxy.ts';
+import { createTenant } from '../../support/tenant.ts';
+
+const cluster = sharedCluster();
+const cleanups = [];
+afterEach(() => cleanups.splice(0).forEach((cleanup) => cleanup()));
+
+async function setUp() {
+  const tenant = await createTenant(cluster);
+  const proxy = await startProxy(cluster.server);
+  const kubeconfig = await scratchFile('kubeconfig');
+  await writeKubeconfig(kubeconfig, { ...cluster, server: proxy.url });
+  const load = () => loadKubeconfig({ kubeconfig });
+  const requests = [];
+  const client = new KubeClient(new Connection(load(), load), (request) => requests.push(request));
+  const warnings = [];
+  const log = pino({ level: 'warn' }, { write: (line) => warnings.push(line) });
+  const stop = new AbortController();
+  cleanups.push(
+    () => stop.abort(),
+    () => client.close(),
+    proxy.stop,
+  );
+
+  async function reflect(options = {}) {
+    const store = new Store();
+    const reflector = new Reflector({
+      client,
+      log,
+      store,
+      resource: { apiVersion: 'v1', plural: 'configmaps' },
+      namespace: tenant.namespace,
+      project: (raw) => raw.metadata,
+      ...options,
+    });
+    await reflector.start(stop.signal);
+    const names = () => [...store.values()].map((it) => it.name).sort();
+    return { names, until: (expected) => eventually(() => expect(names()).toEqual(expected)) };
+  }
+  const add = (name) => tenant.create({ kind: 'ConfigMap', metadata: { name } });
+  return { ...tenant, proxy, client, requests, log, warnings, signal: stop.signal, reflect, add };
+}
+
+test('1,000 status writes share a handful of connections', async () => {
+  const { create, path, client, proxy } = await setUp();
+  const names = Array.from({ length: 20 }, (_, n) => `app${n}`);
+  await create(...names.map((name) => binding({ className: 'unserved' }, name)));
+  await Promise.all(
+    names.map(async (name) => {
+      for (let n = 0; n < 50; n++) {
+        await client.patch(`${path('LicenseBinding', name)}/status`, {
+          status: { resourceId: `${n}` },
+        });
+      }
+    }),
+  );
+  expect(proxy.connections()).toBeLessThanOrEqual(16);
+});
+
+test('a request that gets no answer fails at its deadline, with the outcome unknown', async () => {
+  const { client, proxy } = await setUp();
+  await client.get('/version');
+  proxy.stallOpen();
+  await expect(client.get('/version', { deadlineMs: 200 })).rejects.toMatchObject({
+    status: undefined,
+    message: expect.stringContaining('no answer'),
+  });
+  expect(await client.get('/version')).toHaveProperty('gitVersion');
+});
+
+test('lists in pages, and skips an object that it cannot read', async () => {
+  const { add, reflect, requests, warnings } = await setUp();
+  await Promise.all(Array.from({ length: 260 }, (_, n) => add(`map${n}`)));
+  const { names } = await reflect({
+    project: ({ metadata }) => (metadata.name === 'map7' ? JSON.parse('{') : metadata),
+  });
+  expect([names().length, requests.length, warnings.length]).toEqual([259, 2, 1]);
+});
+
+test('an idle watch is renewed with no complaint, and a stalled one is replaced', async () => {
+  const { add, reflect, requests, warnings, proxy } = await setUp();
+  const { until } = await reflect({ metadataOnly: true, timing: { seconds: 1, graceSeconds: 3 } });
+  await eventually(() => expect(requests.length).toBeGreaterThan(3));
+  await add('after-a-while');
+  await until(['after-a-while']);
+  expect(warnings).toEqual([]);
+
+  proxy.stallOpen();
+  await add('in-the-stall');
+  await until(['after-a-while', 'in-the-stall']);
+});
+
+test.each([
+  [
+    'as an event',
+    (watch, path, options, onEvent) =>
+      watch(path, { ...options, query: { ...options.query, resourceVersion: '1' } }, onEvent),
+  ],
+  ['as a status', () => Promise.reject(new ApiError('too old', { status: 410 }))],
+])('a 410 %s leads to one relist, which sees a deletion in the gap', async (_, expire) => {
+  const s = await setUp();
+  await Promise.all([s.add('goes'), s.add('stays')]);
+  const [watch, pages] = [s.client.watch.bind(s.client), s.client.pages.bind(s.client)];
+  let lists = 0;
+  s.client.pages = (...args) => (lists++, pages(...args));
+  s.client.watch = async (...args) => {
+    s.client.watch = watch;
+    await s.delete('ConfigMap', 'goes');
+    return expire(watch, ...args);
+  };
+  const { until } = await s.reflect();
+  await until(['stays']);
+  await s.add('later');
+  await until(['later', 'stays']);
+  expect(lists).toBe(2);
+});
+
+test('a watch that closes at once is retried ever more slowly', async () => {
+  const { client, reflect } = await setUp();
+  const attempts = [];
+  client.watch = async () => void attempts.push(performance.now());
+  await reflect();
+  await eventually(() => expect(attempts).toHaveLength(3));
+  // Lower bounds, which a slow machine cannot break.
+  expect(attempts[1] - attempts[0]).toBeGreaterThan(600);
+  expect(attempts[2] - attempts[1]).toBeGreaterThan(1200);
+});
+
+test('one elector leads at a time, until it releases the Lease or falls silent', async () => {
+  const { client, log, namespace, signal, get } = await setUp();
+  const timing = { leaseMs: 4000, renewDeadlineMs: 3000, retryMs: 200 };
+  const [a, b, c] = [0, 1, 2].map(
+    () => new LeaderElector({ client, log, timing, lease: { namespace, name: 'lease' } }),
+  );
+  await a.acquire(signal);
+  const second = b.acquire(signal);
+  await a.release();
+  await second;
+  expect([a.isLeader, b.isLeader]).toEqual([false, true]);
+
+  await c.acquire(signal);
+  expect([b.isLeader, c.isLeader]).toEqual([false, true]);
+  await b.hold(signal);
+  expect((await get('Lease', 'lease')).spec).toMatchObject({
+    holderIdentity: c.identity,
+    leaseTransitions: 2,
+  });
+});
+
+test('an event is cut to what the API server accepts', async () => {
+  const { client, log, namespace, event } = await setUp();
+  const subject = {
+    apiVersion: 'v1',
+    kind: 'Pod',
+    namespace,
+    name: `${'a'.repeat(199)}.${'b'.repeat(50)}`,
+    uid: 'uid',
+  };
+  new EventRecorder(client, 'example.com/test', log).record(subject, {
+    type: 'Normal',
+    reason: 'Long',
+    note: `\x1b[2J${'я'.repeat(900)}`,
+  });
+  expect((await event('Long')).message).toBe(`[2J${'я'.repeat(510)}`);
+});

@@ -1,0 +1,22 @@
+import { connect } from '../cluster/access.ts';
+import { startCluster } from '../cluster/cluster.ts';
+import { installCrds } from '../cluster/crds.ts';
+import { clientFor } from './world.ts';
+
+/** An API server with no controllers, so that nothing happens but what a simulation does. */
+export async function startApiServer() {
+  const cluster = await startCluster({ controllers: false });
+  await installCrds(connect(cluster.kubeconfig));
+  const client = clientFor(cluster.kubeconfig);
+  // The operator's jitter would make one seed play out in different ways.
+  const { random } = Math;
+  Math.random = () => 0.5;
+  return {
+    client,
+    async stop() {
+      Math.random = random;
+      client.close();
+      await cluster.stop();
+    },
+  };
+}

@@ -1,0 +1,157 @@
+import assert from 'node:assert/strict';
+import { testKey } from '../support/keys.ts';
+import { binding, named, POOL, secret, workload } from '../support/manifests.ts';
+import { conditionOf } from '../support/status-rules.ts';
+import { FAULTS, SimulatedOperator } from './operator.ts';
+import { checkEnding, checkSafety, runFor, traced } from './verdicts.ts';
+import { World } from './world.ts';
+
+const OTHER = { kind: 'Deployment', name: 'other' };
+const SET = { kind: 'StatefulSet', name: 'app' };
+const source = (subscription) => ({
+  subscription: { instanceId: null, folderId: null, claim: null, ...subscription },
+});
+
+async function createAll(world, ...objects) {
+  for (const object of objects) await world.create(object);
+}
+
+async function createPod(world, ordinal) {
+  const { uid } = world.get('statefulsets', 'app').metadata;
+  const pod = workload({ kind: 'Pod', name: `app-${ordinal}`, gated: true });
+  pod.metadata.ownerReferences = [{ apiVersion: 'apps/v1', ...SET, uid, controller: true }];
+  await world.create(pod);
+}
+
+/** `given` is brought to rest; `when` starts the work that is interrupted; `then` must hold after. */
+export const FLOWS = {
+  lock: { when: (w) => createAll(w, workload(), binding()) },
+  'lock under a chosen ID': {
+    when: (w) => createAll(w, workload(), binding({ resourceId: 'chosen' })),
+  },
+  relock: {
+    given: (w) => createAll(w, workload(), binding()),
+    when: (w) => w.cloud.unlink('sub1'),
+  },
+  'edit of the subscription': {
+    given: (w) => createAll(w, workload(), binding()),
+    when: (w) => w.edit({ subscription: named('sub2') }),
+  },
+  'edit of the target': {
+    given: (w) => createAll(w, workload(), workload(OTHER), binding({ driftPolicy: 'Report' })),
+    when: (w) => w.edit({ targetRef: OTHER }),
+  },
+  pool: { when: (w) => createAll(w, workload(), binding({ subscription: POOL })) },
+  'scale up': {
+    given: (w) =>
+      createAll(w, workload({ replicas: 1 }), binding({ subscription: POOL, lockPer: 'Pod' })),
+    when: (w) => w.patch('deployments', 'app', { spec: { replicas: 3 } }),
+  },
+  'scale down': {
+    given: (w) =>
+      createAll(w, workload({ replicas: 3 }), binding({ subscription: POOL, lockPer: 'Pod' })),
+    when: (w) => w.patch('deployments', 'app', { spec: { replicas: 1 } }),
+  },
+  claim: {
+    async when(w) {
+      w.claimed = ['sub1'];
+      w.cloud.setSwitches({ repeatedClaim: 'error' });
+      const { token } = w.cloud.issuePurchaseToken({ instanceId: 'sub1' });
+      await createAll(
+        w,
+        workload(),
+        secret('purchase', { token }),
+        binding({ subscription: { claim: { tokenSecretRef: { name: 'purchase' } } } }),
+      );
+    },
+  },
+  enforce: {
+    async given(w) {
+      const enforcement = { mode: 'Evict', gracePeriod: '30s' };
+      await createAll(
+        w,
+        workload({ ...SET, replicas: 2, gated: true }),
+        binding({ targetRef: SET, enforcement, licenseSecretName: 'license' }),
+      );
+      await createPod(w, 0);
+    },
+    async when(w) {
+      await createPod(w, 1);
+      w.cloud.expire('sub1');
+    },
+    then(w) {
+      assert.deepEqual(w.all('pods'), []);
+      assert.deepEqual(Object.keys(w.get('secrets', 'license').data), ['license.json']);
+    },
+  },
+  delete: {
+    given: (w) =>
+      createAll(
+        w,
+        workload(),
+        secret('key', { 'key.json': testKey().json }),
+        binding({ credentialsRef: { name: 'key' } }),
+      ),
+    when: (w) => w.delete('secrets', 'key').then(() => w.delete('licensebindings')),
+    then: (w) => assert.deepEqual([w.binding(), w.get('secrets', 'key')], [undefined, undefined]),
+  },
+  'delete with an heir': {
+    given: (w) => createAll(w, workload(), binding(), binding({}, 'heir')),
+    when: (w) => w.delete('licensebindings'),
+    then: (w) =>
+      assert.deepEqual(
+        [w.cloud.callCount('Lock.Delete'), conditionOf(w.binding('heir'), 'Ready').status],
+        [0, 'True'],
+      ),
+  },
+};
+
+const MEANWHILE = {
+  nothing: () => {},
+  'an edit': (w) => w.binding() && w.edit({ ...source(named('sub4')), lockPer: 'Workload' }),
+  'a deletion': (w) => w.delete('licensebindings'),
+};
+
+const isReady = (world) => assert.equal(conditionOf(world.binding(), 'Ready').reason, 'Locked');
+
+/** Interrupts a flow at each of its effects, in each way. Returns how many runs that took. */
+export async function crashEverywhere(client, name) {
+  const series = FAULTS.flatMap((kind) =>
+    Object.keys(MEANWHILE).map(async (meanwhile) => {
+      let after = 0;
+      while (await interrupt(client, name, { kind, after }, meanwhile)) after++;
+      return after;
+    }),
+  );
+  return (await Promise.all(series)).reduce((a, b) => a + b);
+}
+
+/** Returns false when the flow ends before the fault strikes. */
+async function interrupt(client, name, fault, meanwhile) {
+  const { given, when, then = isReady } = FLOWS[name];
+  const world = await World.create(client);
+  const title = `${name}, ${fault.kind} effect ${fault.after}, then ${meanwhile}`;
+  return traced(world, title, async () => {
+    let operator = new SimulatedOperator(world);
+    await given?.(world);
+    await runFor(world, operator, 10_000);
+    await when(world);
+    operator.fault = { ...fault };
+    // Long enough for one periodic check, and the grace period after it.
+    const end = world.time + (['relock', 'enforce'].includes(name) ? 100_000 : 1);
+    while (operator.fault && world.time < end) {
+      operator.catchUp();
+      if (!(await operator.round()))
+        world.time = Math.max(world.time, Math.min(end, ...operator.due.values()));
+    }
+    if (operator.fault) return false;
+
+    checkSafety(world);
+    await MEANWHILE[meanwhile](world);
+    // A late arrival is hardest on an operator that never knew of the call.
+    if (operator.dead || fault.kind === 'late arrival')
+      operator = new SimulatedOperator(world, 'restarted');
+    await checkEnding(world, operator, () => meanwhile === 'nothing' && then(world));
+    return true;
+  });
+}

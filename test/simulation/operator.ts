@@ -1,0 +1,208 @@
+import { ApiError } from '../../src/controller/api-error.ts';
+import { KubeClient } from '../../src/controller/client.ts';
+import { keyOf } from '../../src/controller/resources.ts';
+import { isNewer } from '../../src/controller/store.ts';
+import { MarketplaceError } from '../../src/marketplace/errors.ts';
+import { Accounts } from '../../src/reconcilers/binding/accounts.ts';
+import { BindingReconciler } from '../../src/reconcilers/binding/reconciler.ts';
+import { ClusterView, toCachedSecret } from '../../src/reconcilers/cluster/view.ts';
+import { GateReconciler } from '../../src/reconcilers/gates/reconciler.ts';
+import { toBinding } from '../../src/reconcilers/model/binding.ts';
+import { toPod } from '../../src/reconcilers/model/pod.ts';
+import { toWorkload } from '../../src/reconcilers/model/workload.ts';
+import { connectTriggers } from '../../src/reconcilers/triggers.ts';
+import { createLogger } from '../../src/telemetry/log.ts';
+import { directClient } from '../support/emulator.ts';
+import { CLUSTER_ID } from '../support/manifests.ts';
+import { Witness } from './witness.ts';
+
+const INSTALLATION = { clusterId: CLUSTER_ID, className: 'default' };
+const POLICY = {
+  checkIntervalMs: 60_000,
+  multiTenant: false,
+  allowResourceId: false,
+  requireCredentialsRef: false,
+};
+const CLOUD_WRITES = {
+  ensureLock: 'Lock.Ensure',
+  deleteLock: 'Lock.Delete',
+  claim: 'ProductInstance.Claim',
+};
+const log = createLogger('silent');
+
+class Killed extends Error {}
+
+export const FAULTS = ['crash before', 'crash after', 'lost reply', 'late arrival'];
+
+/**
+ * The real reconcilers, with every outside effect passing through one place where it can be made
+ * to fail. The test decides when the cache catches up and when each reconcile runs.
+ */
+export class SimulatedOperator {
+  view = new ClusterView(INSTALLATION);
+  dead = false;
+  leads = true;
+  writes = [];
+  /** When each reconcile is next wanted, by `binding key` or `gate key`. */
+  due = new Map();
+  /** Strikes after `after` more effects. A `pause` holds the reconcile until `resume`. */
+  fault;
+  #cursor = 0;
+  #paused;
+  #onPause;
+  #running;
+
+  constructor(world, name = 'operator') {
+    Object.assign(this, { world, name, witness: new Witness(world) });
+    const client = Object.create(KubeClient.prototype);
+    client.request = (method, path, options) =>
+      this.#effect(
+        `${method} ${path.split(world.namespace)[1]}`,
+        method !== 'GET',
+        () => {
+          this.witness.kubernetes(method, path, options?.body);
+          return world.request(method, path, options);
+        },
+        () => new ApiError('no answer', {}),
+      );
+    const env = {
+      view: this.view,
+      client,
+      recorder: { record() {} },
+      loadPods: async () => {},
+      isLeader: () => this.leads,
+      now: () => world.time,
+    };
+    const bindings = new BindingReconciler(
+      env,
+      POLICY,
+      new Accounts(client, () => this.#service(), { kind: 'none' }),
+    );
+    const wake = (controller, key) => this.due.set(`${controller} ${key}`, 0);
+    const gates = new GateReconciler(env, {
+      verifiedAt: (binding) => bindings.memoryOf(binding)?.verifiedAt,
+      request: (binding) => (bindings.memoryOf(binding)?.hurry(), wake('binding', keyOf(binding))),
+    });
+    this.reconcilers = { binding: bindings, gate: gates };
+    this.catchUp();
+    connectTriggers(this.view, {
+      binding: (binding) => wake('binding', keyOf(binding)),
+      target: (key) => wake('gate', key),
+      departed: (binding) => bindings.noteDeparture(binding),
+    });
+  }
+
+  get isPaused() {
+    return this.#paused !== undefined;
+  }
+
+  /** Takes in the changes so far, less the last `lag` of them. */
+  catchUp(lag = 0) {
+    const { view, world } = this;
+    const caches = {
+      licensebindings: [view.bindings, (raw) => toBinding(raw, INSTALLATION)],
+      deployments: [view.workloads.Deployment, (raw) => toWorkload('Deployment', raw)],
+      statefulsets: [view.workloads.StatefulSet, (raw) => toWorkload('StatefulSet', raw)],
+      pods: [view.pods, toPod],
+      secrets: [view.licenseSecrets, (raw) => raw.metadata.labels && toCachedSecret(raw)],
+    };
+    for (; this.#cursor < world.changes.length - lag; this.#cursor++) {
+      const { plural, name, object } = world.changes[this.#cursor];
+      const [store, project] = caches[plural];
+      const key = `${world.namespace}/${name}`;
+      const item = object && project(structuredClone(object));
+      if (!item) store.delete(key);
+      else if (!store.get(key) || isNewer(item, store.get(key))) store.set(item);
+    }
+  }
+
+  /** Runs each reconcile that is due, once. Returns whether there was any. */
+  async round() {
+    const due = [...this.due].filter(([, at]) => at <= this.world.time).map(([work]) => work);
+    for (const work of due) {
+      if (this.dead || this.isPaused) return false;
+      this.due.delete(work);
+      this.#running = this.#reconcile(work);
+      await this.#untilIdle();
+    }
+    return due.length > 0;
+  }
+
+  async resume() {
+    const paused = this.#paused;
+    if (!paused) return;
+    this.#paused = undefined;
+    paused.release();
+    await this.#untilIdle();
+  }
+
+  #untilIdle() {
+    return Promise.race([this.#running, new Promise((resolve) => (this.#onPause = resolve))]);
+  }
+
+  async #reconcile(work) {
+    const [controller, key] = work.split(' ');
+    this.witness.begin(key.split('/').at(-1));
+    let delay;
+    try {
+      const result = await this.reconcilers[controller].reconcile(key, () => log);
+      delay = result.next === 'after' ? Math.max(1, Math.ceil(result.ms)) : undefined;
+    } catch (error) {
+      const expected =
+        error instanceof Killed ||
+        (error instanceof ApiError && [undefined, 409].includes(error.status));
+      if (!expected) this.world.violations.push(error.stack);
+      delay = 500;
+    }
+    if (delay && !this.due.has(work)) this.due.set(work, this.world.time + delay);
+  }
+
+  #service() {
+    const service = directClient(this.world.cloud);
+    const noAnswer = () =>
+      new MarketplaceError('no answer', { code: 'DEADLINE_EXCEEDED', call: '', refused: false });
+    const wrap =
+      (method) =>
+      (...args) =>
+        this.#effect(
+          `${method} ${args
+            .filter((it) => typeof it === 'string')
+            .join(' ')
+            .slice(0, 70)}`,
+          method in CLOUD_WRITES,
+          () => this.witness.cloud(method, args, () => service[method](...args)),
+          noAnswer,
+          CLOUD_WRITES[method],
+        );
+    return new Proxy({}, { get: (_, method) => (method === 'then' ? undefined : wrap(method)) });
+  }
+
+  async #effect(label, writes, perform, noAnswer, cloudWrite) {
+    const { world } = this;
+    const kind = this.fault && this.fault.after-- === 0 ? this.fault.kind : undefined;
+    if (kind) this.fault = undefined;
+    if (kind === 'pause') {
+      let release;
+      this.#paused = Object.assign(new Promise((resolve) => (release = resolve)), { release });
+      this.#onPause();
+    }
+    if (this.#paused) {
+      await this.#paused;
+      this.witness.wasPaused = true;
+    }
+    if (kind === 'crash before') this.dead = true;
+    if (this.dead) throw new Killed();
+
+    world.time += 11;
+    world.trace.push(`  ${this.name}: ${label}${kind ? ` [${kind}]` : ''}`);
+    if (writes) this.writes.push(label);
+    const late =
+      kind === 'late arrival' && cloudWrite !== undefined && cloudWrite !== 'Lock.Delete';
+    if (late) world.cloud.addFault({ method: cloudWrite, when: 'late', delayMs: 8000, count: 1 });
+    if (!kind || kind === 'pause' || late) return perform();
+
+    if (kind === 'crash after') this.dead = true;
+    await perform().catch(() => {});
+    throw this.dead ? new Killed() : noAnswer();
+  }
+}

@@ -1,0 +1,183 @@
+import assert from 'node:assert/strict';
+import { CLUSTER_ID, resourceIdOf } from '../support/manifests.ts';
+import { conditionOf } from '../support/status-rules.ts';
+
+export const STRANGER = 'stranger';
+const MAX_READ_AGE_MS = 15_100;
+
+/** The locks that a stored binding answers for, read here without the product's own code. */
+export function recordedBy({ metadata, status }) {
+  if (!metadata.finalizers?.includes('licenselock.dev/release')) return [];
+  const ledger = JSON.parse(metadata.annotations?.['licenselock.dev/ledger'] ?? '{}');
+  const intended = Object.entries(ledger.locks ?? {}).flatMap(([target, locks]) =>
+    locks.map(({ instanceId, seat }) => ({
+      instanceId,
+      resourceId: resourceIdOf(metadata.namespace, target) + (seat === undefined ? '' : `_${seat}`),
+    })),
+  );
+  return [...intended, ...(status.locks ?? []), ...(status.intents ?? [])].map(nameOf);
+}
+
+export const nameOf = ({ instanceId, resourceId }) => `${instanceId} ${resourceId}`;
+
+export function resourceIdFor({ metadata, spec }) {
+  return (
+    spec.resourceId ??
+    resourceIdOf(metadata.namespace, `${spec.targetRef.kind}/${spec.targetRef.name}`, CLUSTER_ID)
+  );
+}
+
+export function targetOf(world, { spec: { targetRef } }) {
+  return world.get(`${targetRef.kind.toLowerCase()}s`, targetRef.name);
+}
+
+/** Judges each effect of one operator, as it happens, by what that operator had been told. */
+export class Witness {
+  /** After a pause, what was confirmed just before it may be false through no fault of the operator's. */
+  wasPaused = false;
+  #reads = new Map();
+  #name;
+
+  constructor(world) {
+    this.world = world;
+  }
+
+  begin(name) {
+    this.#name = name;
+    this.wasPaused = false;
+  }
+
+  async cloud(method, args, perform) {
+    const { world } = this;
+    const options = args.at(-1);
+    const guard = options?.beforeSend;
+    if (guard) {
+      options.beforeSend = () => {
+        guard();
+        if (method === 'ensureLock') world.check(() => this.#beforeEnsure(args[0], args[1]));
+        if (method === 'deleteLock') world.check(() => this.#beforeDelete(args[0]));
+      };
+    }
+    const answer = await perform();
+    if (method === 'getSubscription') {
+      this.#reads.set(args[0], {
+        at: world.time,
+        lock: answer?.locks.find((lock) => lock.state === 'LOCKED'),
+        state: answer?.state,
+      });
+    }
+    if (method === 'ensureLock' || (method === 'findLock' && answer?.state === 'LOCKED'))
+      this.#reads.set(args[0], {
+        ...this.#reads.get(args[0]),
+        lock: answer,
+        wasFree: method === 'ensureLock',
+      });
+    return answer;
+  }
+
+  kubernetes(method, path, body) {
+    const { world } = this;
+    if (path.endsWith('/eviction')) world.check(() => this.#beforeEviction());
+    if (path.endsWith('/status')) world.check(() => this.#beforeStatus(body));
+    if (path.includes('/licensebindings/'))
+      world.check(() =>
+        assert.doesNotMatch(
+          JSON.stringify(body ?? ''),
+          /key-sub/,
+          'a secret is stored in a binding',
+        ),
+      );
+    if (/\/(deployments|statefulsets)\//.test(path))
+      world.check(() => assert.equal(method, 'GET', 'a workload was edited'));
+  }
+
+  #beforeEnsure(instanceId, resourceId) {
+    const { world } = this;
+    const read = this.#reads.get(instanceId);
+    assert(
+      world.time - read?.at <= MAX_READ_AGE_MS,
+      `theft: ${instanceId} was locked without a recent read`,
+    );
+    assert.equal(
+      read.lock?.resourceId ?? resourceId,
+      resourceId,
+      `theft: ${instanceId} was seen locked elsewhere`,
+    );
+    const recorded = world
+      .all('licensebindings')
+      .flatMap(recordedBy)
+      .includes(nameOf({ instanceId, resourceId }));
+    assert(recorded || this.wasPaused, `leak: ${instanceId} was locked with no durable intent`);
+  }
+
+  #beforeDelete(lockId) {
+    const { world } = this;
+    const [instanceId, read] = [...this.#reads].find(([, it]) => it.lock?.id === lockId) ?? [];
+    assert(
+      world.time - read?.at <= MAX_READ_AGE_MS,
+      `theft: ${lockId} was deleted without a recent read`,
+    );
+    assert.notEqual(read.lock.resourceId, STRANGER, "theft: a stranger's lock was deleted");
+    if (this.wasPaused) return;
+
+    const binding = world.binding(this.#name);
+    assert(binding, 'a lock was released for a binding that is gone');
+    assert(
+      !binding.metadata.deletionTimestamp || binding.spec.deletionPolicy === 'Release',
+      'a retained lock was released',
+    );
+    const wanted =
+      binding.spec.subscription.instanceId === instanceId &&
+      resourceIdFor(binding) === read.lock.resourceId;
+    assert(
+      !wanted || binding.metadata.deletionTimestamp || !targetOf(world, binding),
+      `a wanted lock on ${instanceId} was released`,
+    );
+  }
+
+  /** Unreachable is not unlicensed: a lock stops counting only on the service's word. */
+  #beforeStatus({ metadata, status }) {
+    const binding = this.world.binding(this.#name);
+    if (
+      binding?.metadata.resourceVersion !== metadata.resourceVersion ||
+      status.locks === undefined
+    )
+      return;
+    for (const was of binding.status.locks?.filter((lock) => lock.valid && !lock.claimed) ?? []) {
+      const is = status.locks?.find((lock) => nameOf(lock) === nameOf(was));
+      const read = this.#reads.get(was.instanceId);
+      const elsewhere = this.world
+        .all('licensebindings')
+        .some((other) => other !== binding && recordedBy(other).includes(nameOf(was)));
+      const lost = this.world.cloud.lockOn(was.instanceId)?.resourceId !== was.resourceId;
+      const told =
+        read &&
+        (read.state !== 'ACTIVE' ||
+          read.wasFree ||
+          read.lock?.resourceId !== was.resourceId ||
+          lost);
+      assert(
+        is?.valid || elsewhere || told || this.wasPaused,
+        `${nameOf(was)} stopped counting without the service saying so`,
+      );
+    }
+  }
+
+  #beforeEviction() {
+    const { world } = this;
+    const binding = world.binding();
+    assert.equal(
+      conditionOf(binding, 'Verified').status,
+      'True',
+      'a pod was evicted during an outage',
+    );
+    assert(
+      binding.spec.enforcement.mode === 'Evict' && !binding.metadata.deletionTimestamp,
+      'a pod was evicted on a stale spec',
+    );
+    assert(
+      world.time - this.#reads.get('sub1')?.at <= 10_100,
+      'a pod was evicted without a recent check',
+    );
+  }
+}

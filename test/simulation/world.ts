@@ -1,0 +1,109 @@
+import { randomBytes } from 'node:crypto';
+import { ignoring } from '../../src/controller/api-error.ts';
+import { KubeClient } from '../../src/controller/client.ts';
+import { Connection } from '../../src/controller/connection.ts';
+import { loadKubeconfig } from '../../src/controller/kubeconfig.ts';
+import { pathOf } from '../../src/controller/resources.ts';
+import { EmulatorCore } from '../support/emulator.ts';
+import { resourceIdOf, subscriptions } from '../support/manifests.ts';
+import { checkStatusRules, checkTransition } from '../support/status-rules.ts';
+
+const API_VERSIONS = {
+  licensebindings: 'licenselock.dev/v1alpha1',
+  deployments: 'apps/v1',
+  statefulsets: 'apps/v1',
+};
+
+export function clientFor(kubeconfig) {
+  const load = () => loadKubeconfig({ kubeconfig });
+  return new KubeClient(new Connection(load(), load));
+}
+
+/**
+ * A namespace on the real API server, an emulator and a clock. Every write passes through here, and
+ * its answer goes into `changes`, from which each simulated operator reads as late as a test likes.
+ */
+export class World {
+  namespace = `sim-${randomBytes(6).toString('hex')}`;
+  time = Date.now();
+  changes = [];
+  /** The latest version of each object, by `plural/name`. */
+  objects = new Map();
+  violations = [];
+  trace = [];
+
+  constructor(client, switches = {}) {
+    this.client = client;
+    const stocked = subscriptions(4).map((it) => ({ ...it, activationKey: `key-${it.id}` }));
+    this.cloud = new EmulatorCore({ now: () => this.time, subscriptions: stocked, switches });
+  }
+
+  static async create(client, switches) {
+    const world = new World(client, switches);
+    await client.request('POST', '/api/v1/namespaces', {
+      body: { metadata: { name: world.namespace } },
+    });
+    return world;
+  }
+
+  resourceId = (target) => resourceIdOf(this.namespace, target);
+  get = (plural, name) => this.objects.get(`${plural}/${name}`);
+  all = (plural) =>
+    [...this.objects].filter(([key]) => key.startsWith(`${plural}/`)).map(([, it]) => it);
+  binding = (name = 'app') => this.get('licensebindings', name);
+
+  create(object) {
+    return this.request('POST', this.#path(`${object.kind.toLowerCase()}s`), { body: object });
+  }
+
+  patch(plural, name, body) {
+    return this.request('PATCH', this.#path(plural, name), {
+      body,
+      contentType: 'application/merge-patch+json',
+    });
+  }
+
+  edit(spec, name = 'app') {
+    return this.patch('licensebindings', name, { spec });
+  }
+
+  delete(plural, name = 'app') {
+    return this.request('DELETE', this.#path(plural, name), {}).catch(ignoring(404));
+  }
+
+  async request(method, path, options) {
+    const answer = await this.client.request(method, path, options);
+    if (method === 'GET') return answer;
+    const [plural, named, subresource] = path.split(`/${this.namespace}/`)[1].split('/');
+    const { deletionTimestamp, finalizers = [], name = named } = answer.metadata;
+    const removes = method === 'DELETE' || deletionTimestamp || subresource === 'eviction';
+    this.#note(plural, name, removes && finalizers.length === 0 ? undefined : answer);
+    return answer;
+  }
+
+  /** Collected rather than thrown, since the code under test would catch the error. */
+  check(assertion) {
+    try {
+      assertion();
+    } catch (error) {
+      this.violations.push(error.message);
+    }
+  }
+
+  #note(plural, name, object) {
+    const before = this.get(plural, name);
+    if (object) this.objects.set(`${plural}/${name}`, object);
+    else this.objects.delete(`${plural}/${name}`);
+    this.changes.push({ plural, name, object });
+    if (plural !== 'licensebindings' || !object) return;
+    this.check(() => checkStatusRules(object));
+    if (before) this.check(() => checkTransition(before, object));
+  }
+
+  #path(plural, name) {
+    return pathOf(
+      { apiVersion: API_VERSIONS[plural] ?? 'v1', plural },
+      { namespace: this.namespace, name },
+    );
+  }
+}
