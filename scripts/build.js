@@ -7,6 +7,22 @@ const root = join(import.meta.dirname, '..');
 const manifestOf = (directory) => JSON.parse(readFileSync(join(root, directory, 'package.json')));
 const outfile = join(root, manifestOf('.').bin.licenselock);
 
+/**
+ * The kubeconfig reader imports the whole generated API client, for two methods that we never call.
+ * Left in, it is a third of the bundle, and is run at every start.
+ */
+const withoutGeneratedClient = {
+  name: 'without-generated-client',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^(\.\/gen\/index\.js|node-fetch)$/ }, ({ path, importer }) =>
+      /client-node.dist.config\.js$/.test(importer) ? { path, namespace: 'unused' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({
+      contents: 'export let Headers, ServerConfiguration, createConfiguration;',
+    }));
+  },
+};
+
 const { metafile, outputFiles } = await build({
   absWorkingDir: root,
   entryPoints: ['src/cli/main.ts'],
@@ -19,6 +35,7 @@ const { metafile, outputFiles } = await build({
   minifySyntax: true,
   legalComments: 'none',
   banner: { js: '#!/usr/bin/env node' },
+  plugins: [withoutGeneratedClient],
   metafile: true,
   write: false,
 });

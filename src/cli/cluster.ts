@@ -59,7 +59,7 @@ export function addScopeOptions(command: Command): Command {
 export function addInstallationOptions(command: Command): Command {
   return command
     .addOption(
-      flag('--class <name>', 'serve the bindings with this spec.className')
+      flag('--class <name>', "the operator's class: the spec.className of its bindings")
         .argParser(dnsLabel)
         .default('default'),
     )

@@ -59,7 +59,12 @@ export class Operator {
     const view = (this.view = new ClusterView(options.installation));
     this.#options = options;
     this.#watches = new Watches({ client, view, namespaces, log });
-    this.#recorder = new EventRecorder(client, `${GROUP}/operator`, log);
+    this.#recorder = new EventRecorder({
+      client,
+      controller: `${GROUP}/operator`,
+      log,
+      isBusy: () => this.#bindings.isBusy,
+    });
     this.accounts = new Accounts(client, (it) => marketplace.as(it), credentials);
     this.#reconciler = new BindingReconciler(
       this.#environment(client),

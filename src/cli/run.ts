@@ -13,6 +13,7 @@ import { InputError } from '../text/decode.ts';
 import { messageOf } from '../text/printable.ts';
 import { defaultClusterId, openCluster } from './cluster.ts';
 import { Drain } from './draining.ts';
+import { keepHeapSmall } from './heap.ts';
 import { openMarketplace } from './marketplace-options.ts';
 import { Operator, type OperatorOptions } from './operator.ts';
 import { checkCrd } from './preflight.ts';
@@ -34,6 +35,7 @@ export function runCommand(): Command {
 }
 
 async function run(options: RunOptions): Promise<void> {
+  keepHeapSmall();
   const stopping = new AbortController();
   process.on('SIGTERM', () => stopping.abort()).once('SIGINT', () => stopping.abort());
   const stopped = once(stopping.signal, 'abort');

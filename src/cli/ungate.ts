@@ -22,7 +22,8 @@ interface UngateOptions extends KubeconfigOptions, ScopeOptions {
 }
 
 const EXAMPLES = `
-New pods are born gated again, so run it as often as needed, or set the binding's spec.suspend.
+New pods are born gated again, so run it as often as needed. While an operator runs,
+setting the binding's spec.suspend frees them for good.
 
 Examples:
   licenselock ungate -n shop

@@ -1,6 +1,7 @@
 import type { KubeConfig } from '@kubernetes/client-node/dist/config.js';
 import http from 'node:http';
 import https from 'node:https';
+import { createSecureContext } from 'node:tls';
 import { urlToHttpOptions } from 'node:url';
 
 const CREDENTIALS_MAX_AGE_MS = 60_000;
@@ -79,7 +80,10 @@ export class Connection {
   async #authenticate(): Promise<Session> {
     const config = (this.#config ??= this.#reload());
     const options = await this.#optionsOf(config, MAX_SOCKETS);
-    const headers = { 'User-Agent': 'licenselock', ...options.headers } as Record<string, string>;
+    const headers: Record<string, string> = {
+      'User-Agent': 'licenselock',
+      ...(options.headers as Record<string, string> | undefined),
+    };
     if (options.auth) headers.Authorization = `Basic ${btoa(options.auth)}`;
     // A token file usually ends in a newline.
     if (headers.Authorization) headers.Authorization = headers.Authorization.trim();
@@ -107,6 +111,17 @@ export class Connection {
     if (this.server.protocol === 'http:') options.agent = new http.Agent();
     else await config.applyToHTTPSOptions(options);
     const agent = Object.assign(options.agent as http.Agent, { keepAlive: true, maxSockets });
+    // An agent turns its certificates into a string at every request. A context is made once.
+    const { ca, cert, key } = options;
+    const secureContext = createSecureContext({ ca, cert, key });
+    if (agent instanceof https.Agent) {
+      Object.assign(agent.options, {
+        secureContext,
+        ca: undefined,
+        cert: undefined,
+        key: undefined,
+      });
+    }
     return { ...options, agent };
   }
 }

@@ -5,6 +5,7 @@ import { hasStatus } from './api-error.ts';
 import { backoffDelay, type Backoff } from './backoff.ts';
 import { WorkQueue, type Priority } from './queue.ts';
 
+const BUSY_KEYS = 4;
 const RETRY: Backoff = { firstMs: 50, maxMs: 30_000 };
 
 /** What happens next. A reconcile that throws is retried with backoff. */
@@ -43,6 +44,10 @@ export class Controller {
       onAdd: () => metrics.added(name),
     });
     metrics.watchQueue(name, concurrency, this.#queue);
+  }
+
+  get isBusy(): boolean {
+    return this.#queue.depth + this.#queue.active > BUSY_KEYS;
   }
 
   add(key: string, priority?: Priority): void {

@@ -9,6 +9,7 @@ import { EVENTS, pathOf, toMicroTime, type Named } from './resources.ts';
 const MAX_NOTE_BYTES = 1024;
 const MAX_BACKLOG = 5000;
 const FLUSH_MS = 1000;
+const BUSY_POLL_MS = 200;
 
 export interface Subject extends Named {
   apiVersion: string;
@@ -31,35 +32,47 @@ interface Entry extends Notice {
   at: number;
 }
 
+export interface RecorderOptions {
+  client: KubeClient;
+  controller: string;
+  log: Logger;
+  /** While this holds, only warnings are sent: an event costs the API server as much as real work. */
+  isBusy?: () => boolean;
+}
+
 /** Posts events one at a time in the background, so that they never hold up or crowd out work. */
 export class EventRecorder implements Recorder {
-  readonly #client: KubeClient;
-  readonly #controller: string;
-  readonly #log: Logger;
-  readonly #backlog: Entry[] = [];
+  readonly #options: RecorderOptions;
+  readonly #backlogs: Record<Notice['type'], Entry[]> = { Warning: [], Normal: [] };
   #sending: Promise<void> | undefined;
+  #flushing = false;
 
-  constructor(client: KubeClient, controller: string, log: Logger) {
-    this.#client = client;
-    this.#controller = controller;
-    this.#log = log;
+  constructor(options: RecorderOptions) {
+    this.#options = options;
   }
 
   record(subject: Subject, notice: Notice): void {
-    if (this.#backlog.length >= MAX_BACKLOG) this.#backlog.shift();
-    this.#backlog.push({ ...notice, subject, at: Date.now() });
+    const backlog = this.#backlogs[notice.type];
+    if (backlog.length >= MAX_BACKLOG) backlog.shift();
+    backlog.push({ ...notice, subject, at: Date.now() });
     this.#sending ??= this.#drain();
   }
 
-  /** Gives the backlog a moment to go out, then drops it. */
+  /** Gives the backlog a moment to go out before an exit. */
   async flush(): Promise<void> {
+    this.#flushing = true;
     await Promise.race([this.#sending, sleep(FLUSH_MS, undefined, { ref: false })]);
-    this.#backlog.length = 0;
   }
 
   async #drain(): Promise<void> {
-    for (let entry; (entry = this.#backlog.shift());) {
-      await this.#post(entry).catch((err: unknown) => this.#log.debug({ err }, 'dropped an event'));
+    const { log, isBusy } = this.#options;
+    const { Warning: warnings, Normal: others } = this.#backlogs;
+    while (warnings.length + others.length > 0) {
+      const entry =
+        warnings.shift() ?? (!this.#flushing && isBusy?.() ? undefined : others.shift());
+      await (entry ? this.#post(entry) : sleep(BUSY_POLL_MS)).catch((err: unknown) =>
+        log.debug({ err }, 'dropped an event'),
+      );
     }
     this.#sending = undefined;
   }
@@ -69,7 +82,7 @@ export class EventRecorder implements Recorder {
     const body = {
       metadata: { name: `${prefix}.${at.toString(16)}${randomBytes(3).toString('hex')}` },
       eventTime: toMicroTime(at),
-      reportingController: this.#controller,
+      reportingController: this.#options.controller,
       reportingInstance: hostname().slice(0, 128),
       action: 'Reconcile',
       regarding: subject,
@@ -77,7 +90,9 @@ export class EventRecorder implements Recorder {
       reason,
       note: truncate(printable(note, Infinity)),
     };
-    await this.#client.request('POST', pathOf(EVENTS, { namespace: subject.namespace }), { body });
+    await this.#options.client.request('POST', pathOf(EVENTS, { namespace: subject.namespace }), {
+      body,
+    });
   }
 }
 

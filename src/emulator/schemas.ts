@@ -1,5 +1,7 @@
 /** What the subscriptions file and the admin API accept. */
 import * as z from 'zod';
+// By way of `z.core`, the bundle would take in all of zod's translations.
+import { toDotPath } from 'zod/v4/core';
 import { parseDuration } from '../crds/duration.ts';
 import { CODES } from '../marketplace/errors.ts';
 import { PRODUCT_INSTANCE_STATES, SUBSCRIPTION_STATES } from '../marketplace/license-manager.ts';
@@ -86,6 +88,6 @@ export function parseInput<Value>(schema: z.ZodType<Value>, input: unknown, what
   const { issues } = result.error;
   // A misspelt field is also a missing one, and the spelling is the cause.
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
-  const parts = [what, z.core.toDotPath(issue?.path ?? []), issue?.message];
+  const parts = [what, toDotPath(issue?.path ?? []), issue?.message];
   throw new InputError(printable(parts.filter(Boolean).join(': ')));
 }

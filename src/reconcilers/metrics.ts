@@ -102,7 +102,8 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
       'binding_last_verified_timestamp_seconds',
       'When a check last succeeded.',
       (binding) => {
-        const condition = conditionOf(binding.status, 'Verified');
+        // After a restart in an outage, the closest known time is when checks began to fail.
+        const condition = binding.status.locks && conditionOf(binding.status, 'Verified');
         const failingSince =
           condition?.status === 'False' ? condition.lastTransitionTime : undefined;
         return seconds(reconciler.memoryOf(binding)?.verifiedAt ?? failingSince);

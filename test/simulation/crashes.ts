@@ -29,6 +29,16 @@ export const FLOWS = {
   'lock under a chosen ID': {
     when: (w) => createAll(w, workload(), binding({ resourceId: 'chosen' })),
   },
+  'lock beside a working binding': {
+    given: (w) =>
+      createAll(
+        w,
+        workload(),
+        workload(OTHER),
+        binding({ targetRef: OTHER, subscription: named('sub3') }, 'other'),
+      ),
+    when: (w) => w.create(binding()),
+  },
   relock: {
     given: (w) => createAll(w, workload(), binding()),
     when: (w) => w.cloud.unlink('sub1'),

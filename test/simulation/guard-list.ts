@@ -83,7 +83,7 @@ export const GUARDS = [
   guard(
     'a retry confirms the binding',
     'locks/writer.ts',
-    'if (editor.binding === before) await editor.confirm();',
+    'if (!justWritten) await editor.confirm();',
     '',
     'a refused lock is retried after another operator has let the binding go',
   ),

@@ -6,6 +6,7 @@ import type { Logger } from '../../telemetry/log.ts';
 import { checkClaim, storedClaim, type ClaimCheck } from '../claims/check.ts';
 import { readToken } from '../claims/token.ts';
 import { BindingEditor, StaleError } from '../cluster/editor.ts';
+import { accountKey } from '../cluster/view.ts';
 import type { Environment, Policy } from '../environment.ts';
 import { checkLocks, type LockCheck } from '../locks/check.ts';
 import type { CheckContext } from '../locks/context.ts';
@@ -54,6 +55,8 @@ export class Inspector {
   readonly #env: Environment;
   readonly #policy: Policy;
   readonly #accounts: Accounts;
+  /** The account of the last check, if that went well. */
+  #answering: string | undefined;
 
   constructor(env: Environment, policy: Policy, accounts: Accounts) {
     this.#env = env;
@@ -68,13 +71,20 @@ export class Inspector {
     const context = this.#contextOf(visit, await this.#open(visit), periodic);
 
     const claim = await this.#checkClaim(context, scene);
-    const options = { lastCheckAt: memory.checkedAt, claimed: claim?.lock };
+    const account = accountKey(scene.binding);
+    const options = {
+      lastCheckAt: memory.checkedAt,
+      expectsAnswer: this.#answering === account,
+      claimed: claim?.lock,
+    };
     const locks = await checkLocks(context, demandOf(scene, claim), options);
     // A call that was cut off by our own shutdown is no outage.
     context.assertLeader();
 
     const error = claim?.error ?? locks.error;
+    if (locks.answered) this.#answering = account;
     if (error) {
+      this.#answering = undefined;
       const { code, call, requestId } = error;
       visit.log().warn({ err: error, code, call, requestId }, 'check failed');
     }

@@ -96,7 +96,7 @@ export class BindingEditor {
           ? new StaleError(`LicenseBinding ${name}`)
           : error;
       });
-    this.#binding = toBinding(raw, this.#view.installation);
+    this.#binding = toBinding(raw, this.#view.installation, this.#binding);
     this.#view.bindings.advance(this.#binding);
   }
 }

@@ -64,7 +64,8 @@ export class Watches {
       ...this.#reflect({
         resource: BINDINGS,
         store: view.bindings,
-        project: (raw: RawBinding) => toBinding(raw, view.installation),
+        project: (raw: RawBinding) =>
+          toBinding(raw, view.installation, view.bindings.get(keyOf(raw.metadata))),
       }),
       ...CONTROLLER_KINDS.flatMap((kind) =>
         this.#reflect({

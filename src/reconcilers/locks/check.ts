@@ -1,8 +1,9 @@
 import { MarketplaceError } from '../../marketplace/errors.ts';
+import { hasFinalizer } from '../model/binding.ts';
 import { pairKey, type Pair } from '../model/identity.ts';
 import { recordsOf } from '../model/records.ts';
 import { conclude, type LockOutcome } from './conclude.ts';
-import type { CheckContext } from './context.ts';
+import { sideBySide, type CheckContext } from './context.ts';
 import { decide } from './decide.ts';
 import { Reader } from './reader.ts';
 import { Survey, type Demand, type Situation } from './situation.ts';
@@ -21,6 +22,8 @@ export interface LockCheck extends LockOutcome {
 
 export interface CheckOptions {
   lastCheckAt: number;
+  /** The last check with these credentials went well. */
+  expectsAnswer: boolean;
   /** A claim's lock, which is not ours to release even if we once took it ourselves. */
   claimed?: Pair;
 }
@@ -29,19 +32,22 @@ export interface CheckOptions {
 export async function checkLocks(
   context: CheckContext,
   demand: Demand,
-  { lastCheckAt, claimed }: CheckOptions,
+  { lastCheckAt, expectsAnswer, claimed }: CheckOptions,
 ): Promise<LockCheck> {
   const { editor, view, doubts, leases, now } = context;
   const survey = new Survey();
   const reader = new Reader(context, survey);
   const writer = new Writer(context, survey);
 
+  let error: MarketplaceError | undefined;
   const situation = (): Situation => {
     const records = recordsOf(editor.binding, view.installation.clusterId);
     doubts.review(records, now());
     if (claimed) records.delete(pairKey(claimed));
     for (const [key, record] of records) {
-      if (demand.stance === 'release' && doubts.isHarmless(record)) records.delete(key);
+      const unneeded =
+        demand.stance === 'release' || (error && survey.done.get(key) === 'anticipated');
+      if (unneeded && doubts.isHarmless(record)) records.delete(key);
     }
     return {
       ...demand,
@@ -53,10 +59,10 @@ export async function checkLocks(
     };
   };
 
-  let error: MarketplaceError | undefined;
   let current = situation();
   try {
     if (context.periodic) await reader.confirmFromLists(current.records, lastCheckAt);
+    if (expectsAnswer) await headStart(current, reader, writer);
     for (let steps = 0, step; (step = decide((current = situation()))); steps++) {
       if (steps === MAX_STEPS) throw new Error(`gave up after ${MAX_STEPS} steps`);
       await act(step, current, reader, writer);
@@ -72,6 +78,24 @@ export async function checkLocks(
     settlesAt: (pair) => doubts.settlesAt(pair, current.binding.deletedAt),
   });
   return { ...outcome, error, listedAt: reader.listedAt };
+}
+
+/**
+ * A new binding needs a write for its finalizer whatever the service says, so that write, with the
+ * intent in it, goes side by side with the first read. An intent that proves needless is dropped.
+ */
+async function headStart(
+  { binding, stance, records }: Situation,
+  reader: Reader,
+  writer: Writer,
+): Promise<void> {
+  const { resourceId, spec } = binding;
+  const { instanceId } = spec.subscription;
+  if (!instanceId || stance !== 'acquire' || records.size > 0 || hasFinalizer(binding)) return;
+  await sideBySide(
+    [writer.anticipate({ instanceId, resourceId }), reader.examine([instanceId], 1, records)],
+    (work) => work,
+  );
 }
 
 function act(step: Step, { records }: Situation, reader: Reader, writer: Writer): Promise<void> {

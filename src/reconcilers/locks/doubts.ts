@@ -74,10 +74,12 @@ export class Doubts {
     this.#doubts.set(pairKey(pair), { ...doubt, harmless: false, settlesAt });
   }
 
-  /** The lock was seen, so another process's call has arrived. */
+  /** The lock was seen, so it has to be released, and another process's call has arrived. */
   seen(pair: Pair): void {
     const doubt = this.#of(pair);
-    if (doubt && !doubt.own) doubt.settlesAt = 0;
+    if (!doubt) return;
+    doubt.harmless = false;
+    if (!doubt.own) doubt.settlesAt = 0;
   }
 
   /** Keeps only what a later check could need. */

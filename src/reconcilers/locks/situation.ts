@@ -59,7 +59,10 @@ export class Survey {
   readonly contended = new Set<string>();
   readonly objections = new Map<string, Code>();
   /** By `pairKey`. */
-  readonly done = new Map<string, 'intended' | 'locked' | 'released' | 'handed-over'>();
+  readonly done = new Map<
+    string,
+    'anticipated' | 'intended' | 'locked' | 'released' | 'handed-over'
+  >();
 }
 
 /** Everything that a decision is made from. Plain data, and the time. */

@@ -13,16 +13,25 @@ import type { SeatPair, Survey } from './situation.ts';
 
 /** A write that has waited this long since its read, for a token or a retry, is not sent. */
 const MAX_READ_AGE_MS = 15_000;
+const JUST_NOW_MS = 1000;
 
 /** Carries out the steps that change something, each behind its guards. */
 export class Writer {
   readonly #context: CheckContext;
   readonly #survey: Survey;
   readonly #deletions = new Map<string, number>();
+  #anticipatedAt = -Infinity;
 
   constructor(context: CheckContext, survey: Survey) {
     this.#context = context;
     this.#survey = survey;
+  }
+
+  /** Records an intent before it is known whether the lock can be taken. */
+  async anticipate(pair: Pair): Promise<void> {
+    this.#anticipatedAt = this.#context.now();
+    await this.#intend([pair], new Map());
+    this.#survey.done.set(pairKey(pair), 'anticipated');
   }
 
   async lock(pairs: SeatPair[], records: Records): Promise<void> {
@@ -77,7 +86,8 @@ export class Writer {
     const before = editor.binding;
     for (const pair of fresh) doubts.intend(pair, at, records.has(pairKey(pair)));
     await writeIntents(editor, view.installation.clusterId, fresh, at);
-    if (editor.binding === before) await editor.confirm();
+    const justWritten = editor.binding !== before || at - this.#anticipatedAt < JUST_NOW_MS;
+    if (!justWritten) await editor.confirm();
     for (const pair of pairs) this.#survey.done.set(pairKey(pair), 'intended');
   }
 

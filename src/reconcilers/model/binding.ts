@@ -46,9 +46,16 @@ const salvage = z.object({
   className: specFields.className.catch('default'),
 });
 
-export function toBinding(raw: RawBinding, { clusterId, className }: Installation): Binding {
+/** `known` is an earlier version, if one is at hand. Most updates leave its spec as it was. */
+export function toBinding(
+  raw: RawBinding,
+  { clusterId, className }: Installation,
+  known?: Binding,
+): Binding {
   const { metadata, status = { observedGeneration: -1 } } = raw;
-  const { spec, invalid } = readSpec(raw.spec ?? {});
+  const same =
+    known?.uid === metadata.uid && known?.generation === metadata.generation ? known : undefined;
+  const { spec, invalid } = same ?? readSpec(raw.spec ?? {});
   // Another class's operator may know the cluster by another ID.
   const reported = spec.className === className ? undefined : status.resourceId;
   return {
@@ -68,6 +75,7 @@ export function toBinding(raw: RawBinding, { clusterId, className }: Installatio
     resourceId:
       spec.resourceId ??
       reported ??
+      same?.resourceId ??
       deriveResourceId(clusterId, metadata.namespace, targetName(spec.targetRef)),
   };
 }

@@ -50,7 +50,7 @@ export const templateMismatch = (what: string, templateId: string): Problem =>
 export const lockedElsewhere = (instanceId: string, holder: string): Problem =>
   problem(
     'LockedElsewhere',
-    `Subscription ${instanceId} is locked to resource ${holder}. Release it there, unlink it in the cloud console, or use another subscription.`,
+    `Subscription ${instanceId} is locked to resource ${holder}. Delete the binding that holds it (\`licenselock status NAME\` looks for it), unlink it in the cloud console, or use another subscription.`,
   );
 
 export function conflict(binding: Binding, owner: Binding): Problem {

@@ -23,8 +23,11 @@ export function recordsOf({ namespace, ledger, status }: Binding, clusterId: str
   const note = (record: LockRecord): void => {
     records.set(pairKey(record), { ...records.get(pairKey(record)), ...record });
   };
+  const derived = new Map<string, string>();
   for (const { instanceId, target, seat, at } of ledger.locks) {
-    const resourceId = seatId(deriveResourceId(clusterId, namespace, target), seat);
+    const base = derived.get(target) ?? deriveResourceId(clusterId, namespace, target);
+    derived.set(target, base);
+    const resourceId = seatId(base, seat);
     note({ instanceId, resourceId, seat, target, intendedAt: at, inDoubt: true });
   }
   for (const stored of status.locks ?? []) {

@@ -1,4 +1,4 @@
-import type { V1DaemonSet, V1Deployment, V1PodSpec, V1StatefulSet } from '@kubernetes/client-node';
+import type { V1LabelSelector, V1PodSpec } from '@kubernetes/client-node';
 import type { Subject } from '../../controller/events.ts';
 import { PODS, type KubeObject, type Resource } from '../../controller/resources.ts';
 import type { Stored } from '../../controller/store.ts';
@@ -15,8 +15,19 @@ export type ControllerKind = Exclude<TargetKind, 'Pod'>;
 export const CONTROLLER_KINDS: ControllerKind[] = ['Deployment', 'StatefulSet', 'DaemonSet'];
 
 export interface RawWorkload extends KubeObject {
-  spec?: V1Deployment['spec'] & V1StatefulSet['spec'] & V1DaemonSet['spec'];
-  status?: V1StatefulSet['status'] & V1DaemonSet['status'];
+  spec?: {
+    replicas?: number;
+    selector: V1LabelSelector;
+    template: { spec?: V1PodSpec };
+    strategy?: Strategy;
+    updateStrategy?: Strategy;
+    ordinals?: { start?: number };
+  };
+  status?: { desiredNumberScheduled?: number; updateRevision?: string };
+}
+
+interface Strategy {
+  rollingUpdate?: { maxSurge?: number | string };
 }
 
 /** The little that licensing needs of a target. */

@@ -171,7 +171,7 @@ test('an event is cut to what the API server accepts', async () => {
     name: `${'a'.repeat(199)}.${'b'.repeat(50)}`,
     uid: 'uid',
   };
-  new EventRecorder(client, 'example.com/test', log).record(subject, {
+  new EventRecorder({ client, controller: 'example.com/test', log }).record(subject, {
     type: 'Normal',
     reason: 'Long',
     note: `\x1b[2J${'я'.repeat(900)}`,

@@ -1,0 +1,50 @@
+// npm run bench [-- --runs N --only MEASURE,MEASURE --without baseline]
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { build, CONTENDERS } from './contenders.ts';
+import { crowd, gates, one, tenThousand, thousand } from './measures.ts';
+import { report } from './report.ts';
+
+const MEASURES = {
+  one: { measure: one, runs: 5, contenders: CONTENDERS },
+  thousand: { measure: thousand, runs: 5, contenders: ['floor', ...CONTENDERS] },
+  gates: { measure: gates, runs: 3, contenders: ['licenselock'] },
+  crowd: { measure: crowd, runs: 3, contenders: ['licenselock'] },
+  'ten-thousand': { measure: tenThousand, runs: 3, contenders: CONTENDERS },
+};
+
+const { values } = parseArgs({
+  options: {
+    runs: { type: 'string' },
+    only: { type: 'string' },
+    without: { type: 'string', multiple: true },
+  },
+});
+const chosen = values.only?.split(',') ?? Object.keys(MEASURES);
+if (!chosen.every((title) => title in MEASURES)) {
+  console.error(`error: --only takes any of ${Object.keys(MEASURES).join(', ')}`);
+  process.exit(2);
+}
+
+console.error('Building both operators. The first time takes a few minutes.');
+await build();
+const figures = { floor: {}, baseline: {}, licenselock: {} };
+for (const title of chosen) {
+  const { measure, runs, contenders } = MEASURES[title];
+  // The contenders take turns, so that a slow spell of the machine falls on all of them.
+  for (let run = 1; run <= Number(values.runs ?? runs); run++) {
+    for (const contender of contenders.filter((it) => !values.without?.includes(it))) {
+      const result = await measure(contender);
+      console.error(
+        title,
+        run,
+        contender,
+        JSON.stringify(result, (_, it) => (typeof it === 'number' ? +it.toFixed(2) : it)),
+      );
+      for (const [figure, value] of Object.entries(result))
+        (figures[contender][figure] ??= []).push(value);
+    }
+  }
+}
+console.log(`${report(figures)}\n\n${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
+process.exit();

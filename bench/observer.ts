@@ -1,0 +1,42 @@
+const PATIENCE_MS = 900_000;
+
+/** Watches a collection, and notes when each object first passes a test. */
+export async function observe({ client }, path, passes) {
+  const times = new Map();
+  const stop = new AbortController();
+  let notify = () => {};
+  let { resourceVersion } = (await client.request('GET', path, { query: { limit: '1' } })).metadata;
+
+  // The API server drops a watcher that falls behind, so the watch is resumed until it is closed.
+  const watching = (async () => {
+    while (!stop.signal.aborted) {
+      const options = {
+        query: { watch: 'true', resourceVersion },
+        deadlineMs: PATIENCE_MS,
+        signal: stop.signal,
+      };
+      await client.watch(path, options, ({ type, object }) => {
+        if (type === 'ERROR') throw new Error(object.message);
+        resourceVersion = object.metadata.resourceVersion;
+        if (times.has(object.metadata.name) || !passes(object, type)) return;
+        times.set(object.metadata.name, performance.now());
+        notify();
+      });
+    }
+  })();
+  watching.catch(() => {});
+
+  return {
+    /** Resolves to the moment at which this many had passed. */
+    async until(count) {
+      while (times.size < count)
+        await Promise.race([watching, new Promise((resolve) => (notify = resolve))]);
+      return [...times.values()][count - 1];
+    },
+    close: () => stop.abort(),
+  };
+}
+
+export const isReady = ({ status }) =>
+  status.conditions?.some((it) => it.type === 'Ready' && it.status === 'True');
+export const isGone = (_, type) => type === 'DELETED';

@@ -1,0 +1,63 @@
+export function percentile(values, rank) {
+  return values.toSorted((a, b) => a - b)[Math.ceil((values.length * rank) / 100) - 1];
+}
+
+const ROWS = {
+  lockSeconds: '1,000 bindings: start to all Ready (s)',
+  lockCpu: "1,000 bindings: the operator's CPU for that (s)",
+  releaseSeconds: '1,000 bindings: deletion to all released (s)',
+  thousandMemory: '1,000 bindings: peak memory (MB)',
+  largeSeconds: '10,000 bindings: start to all Ready (s)',
+  largeMemory: '10,000 bindings: peak memory (MB)',
+  restartMemory: '10,000 bindings: peak memory after a restart (MB)',
+  timeGrowth: 'From 1,000 to 10,000: time (times)',
+  memoryGrowth: 'From 1,000 to 10,000: memory (times)',
+  newP50: 'One new binding beside 10,000: p50 (ms)',
+  newP99: 'One new binding beside 10,000: p99 (ms)',
+  restCalls: '10,000 at rest: calls in an interval',
+  restCpu: '10,000 at rest: CPU in an interval (s)',
+  restWrites: '10,000 at rest: Kubernetes writes',
+  restartWrites: '10,000 on a restart: Kubernetes writes',
+  startSeconds: 'One binding: start to ready (s)',
+  oneMemory: 'One binding: memory (MB)',
+  gateP99: 'Gated pod to gate lifted, service hanging: p99 (ms)',
+  crowdMemory: '20,000 other pods, 5,000 other Deployments: more memory (MB)',
+  crowdPeak: 'The same, at its peak (MB)',
+};
+
+const round = (value) => String(value >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
+
+/** `figures[contender][figure]` holds one value for each run. Returns a Markdown table. */
+export function report(figures) {
+  const contenders = Object.keys(figures);
+  const cell = (contender, figure) => {
+    const values = valuesOf(figures[contender], figure);
+    if (!values) return '';
+    const [least, median, most] = [
+      Math.min(...values),
+      percentile(values, 50),
+      Math.max(...values),
+    ].map(round);
+    return least === most ? median : `${median} (${least}–${most})`;
+  };
+  const rows = Object.entries(ROWS)
+    .map(([figure, title]) => [title, ...contenders.map((contender) => cell(contender, figure))])
+    .filter(([, ...cells]) => cells.some(Boolean));
+  const header = ['Median (range)', ...contenders];
+  const widths = header.map((_, column) =>
+    Math.max(...[header, ...rows].map((row) => row[column].length)),
+  );
+  return [header, widths.map((width) => '-'.repeat(width)), ...rows]
+    .map((row) => `| ${row.map((text, column) => text.padEnd(widths[column])).join(' | ')} |`)
+    .join('\n');
+}
+
+function valuesOf(own, figure) {
+  const growth = {
+    timeGrowth: ['lockSeconds', 'largeSeconds'],
+    memoryGrowth: ['thousandMemory', 'largeMemory'],
+  }[figure];
+  if (!growth) return own[figure];
+  const [small, large] = growth.map((name) => own[name] && percentile(own[name], 50));
+  return small && large ? [large / small] : undefined;
+}

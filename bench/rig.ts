@@ -1,0 +1,92 @@
+// A fresh API server and emulator for each measurement, and the objects that go into them.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { connect } from '../test/cluster/access.ts';
+import { startCluster } from '../test/cluster/cluster.ts';
+import { installCrds } from '../test/cluster/crds.ts';
+import { bundle } from '../test/cluster/paths.ts';
+import { freePort } from '../test/cluster/ports.ts';
+import { scratchDirectory, startDaemon } from '../test/cluster/processes.ts';
+import { clientFor } from '../test/simulation/world.ts';
+import { binding, named, subscriptions, workload } from '../test/support/manifests.ts';
+import { untilOk } from './contenders.ts';
+
+export const CONCURRENCY = 32;
+export const BINDINGS = '/apis/licenselock.dev/v1alpha1/namespaces/default/licensebindings';
+export const DEPLOYMENTS = '/apis/apps/v1/namespaces/default/deployments';
+export const PODS = '/api/v1/namespaces/default/pods';
+
+export async function inParallel(count, work) {
+  let next = 0;
+  await Promise.all(
+    Array.from({ length: CONCURRENCY }, async () => {
+      while (next < count) await work(++next);
+    }),
+  );
+}
+
+export const targetAt = (n) => workload({ name: `app${n}` });
+export const bindingAt = (n, spec = {}) =>
+  binding(
+    { targetRef: { kind: 'Deployment', name: `app${n}` }, subscription: named(`sub${n}`), ...spec },
+    `app${n}`,
+  );
+
+export async function withRig(size, measure) {
+  const directory = await scratchDirectory('bench');
+  const [cluster, emulator] = await Promise.all([
+    startCluster({ controllers: false }),
+    startEmulator(directory, size),
+  ]);
+  const access = connect(cluster.kubeconfig);
+  const clients = [clientFor(cluster.kubeconfig), clientFor(cluster.kubeconfig)];
+  let turn = 0;
+  // Two clients, since each keeps to 16 connections.
+  const request = (method, path, body?, contentType?) =>
+    clients[turn++ % 2].request(method, path, { body, contentType, deadlineMs: 120_000 });
+  try {
+    await installCrds(access);
+    return await measure({
+      directory,
+      cluster,
+      emulator,
+      request,
+      client: clients[0],
+      create: (path, count, make) => inParallel(count, (n) => request('POST', path, make(n))),
+      /** Writes that the API server has counted, its own Lease aside. */
+      async writes() {
+        const lines = (await access.request('GET', '/metrics')).split('\n');
+        const ours =
+          /^apiserver_request_total\{.*resource="(licensebindings|events|secrets|pods)".*verb="(POST|PUT|PATCH|APPLY|DELETE)"/;
+        return lines
+          .filter((line) => ours.test(line))
+          .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+      },
+    });
+  } finally {
+    for (const client of clients) client.close();
+    await Promise.all([emulator.stop(), cluster.stop()]);
+  }
+}
+
+async function startEmulator(directory, size) {
+  const file = join(directory, 'subscriptions.yaml');
+  writeFileSync(file, JSON.stringify({ subscriptions: subscriptions(size) }));
+  const [grpc, http] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
+  const args = [
+    'emulator',
+    `--subscriptions=${file}`,
+    '--delay-ms=20',
+    `--grpc-bind-address=${grpc}`,
+    `--http-bind-address=${http}`,
+  ];
+  const daemon = startDaemon(process.execPath, [bundle, ...args], {
+    logFile: join(directory, 'emulator.log'),
+  });
+  await untilOk(`http://${http}/healthz`);
+  const admin = async (method, path, body?) =>
+    (
+      await fetch(`http://${http}/admin${path}`, { method, body: body && JSON.stringify(body) })
+    ).json();
+  return { grpcUrl: `http://${grpc}`, admin, stop: () => daemon.stop() };
+}
