@@ -1,6 +1,6 @@
 // Each measure runs once, on a rig of its own, and returns its figures by name.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { workload } from '../test/support/manifests.ts';
+import { subscription, workload } from '../test/support/manifests.ts';
 import { startContender } from './contenders.ts';
 import { isGone, isReady, observe } from './observer.ts';
 import { percentile } from './report.ts';
@@ -113,9 +113,8 @@ async function floor(rig, count) {
   return seconds;
 }
 
-/** The subscriptions of the 200 later bindings are in the folder too, so it lists in 11 pages. */
 export const tenThousand = (name) =>
-  withRig(10_000 + SAMPLES, async (rig) => {
+  withRig(10_000, async (rig) => {
     await populate(rig, 10_000);
     await rig.create(DEPLOYMENTS, SAMPLES, (n) => targetAt(10_000 + n));
     const { operator, seconds: largeSeconds } = await lockAll(rig, name, 10_000);
@@ -128,6 +127,9 @@ export const tenThousand = (name) =>
     const restCalls = await countCalls(rig);
     const [restCpu, restWrites] = [operator.cpuSeconds() - cpu, (await rig.writes()) - writes];
 
+    await inParallel(SAMPLES, (n) =>
+      rig.emulator.admin('POST', '/subscriptions', subscription(`sub${10_000 + n}`)),
+    );
     const samples = await latencies(rig, BINDINGS, (n) => bindingAt(10_000 + n), isReady);
     await operator.scrape();
     const largeMemory = operator.memory().peak;

@@ -1,12 +1,15 @@
 /** A timer cannot be set further ahead than this; a key woken early is simply scheduled again. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
+/** Without a limit across lanes, thousands of them would all start at once and time out. */
+const FULL_LANES = 4;
+
 export type Priority = 'change' | 'periodic';
 
 export interface QueueOptions {
   /** How many keys of one lane are worked on at once. */
   concurrency: number;
-  /** Keys in different lanes never wait for each other. */
+  /** Lanes take turns, and one that is stuck leaves room for the others. */
   laneOf?: (key: string) => string;
   /** Must not reject. */
   work: (key: string, waitedMs: number) => Promise<void>;
@@ -25,6 +28,8 @@ export class WorkQueue {
   readonly #options: QueueOptions;
   readonly #lanes = new Map<string, Lane>();
   readonly #waiting = new Map<string, Lane>();
+  /** The lanes that could start a key now, in the order of their turns. */
+  readonly #ready: Record<Priority, Set<Lane>> = { change: new Set(), periodic: new Set() };
   readonly #active = new Map<string, { since: number; again?: Priority; done: Promise<void> }>();
   readonly #timers = new Map<string, NodeJS.Timeout>();
   #state: 'idle' | 'running' | 'stopped' = 'idle';
@@ -61,8 +66,8 @@ export class WorkQueue {
     if (!queued) this.#options.onAdd?.();
     this.#waiting.set(key, lane);
     lane.waiting[priority].set(key, performance.now());
-    // Deferred, so that a listener that adds a key finishes before the work on it begins.
-    if (lane.active < this.#options.concurrency) queueMicrotask(() => this.#dispatch(lane));
+    this.#enlist(lane);
+    this.#dispatch();
   }
 
   /** Replaces any earlier schedule for the key. */
@@ -76,7 +81,7 @@ export class WorkQueue {
 
   start(): void {
     if (this.#state === 'idle') this.#state = 'running';
-    for (const lane of this.#lanes.values()) this.#dispatch(lane);
+    this.#dispatch();
   }
 
   /** Starts nothing more, and resolves when the work under way is done. */
@@ -100,31 +105,49 @@ export class WorkQueue {
     return lane;
   }
 
-  #dispatch(lane: Lane): void {
-    while (this.#state === 'running' && lane.active < this.#options.concurrency) {
-      const waiting = lane.waiting.change.size > 0 ? lane.waiting.change : lane.waiting.periodic;
-      const [next] = waiting;
-      if (!next) {
-        if (lane.active === 0 && this.#lanes.get(lane.name) === lane) this.#lanes.delete(lane.name);
-        return;
-      }
-      const [key, addedAt] = next;
-      waiting.delete(key);
-      this.#waiting.delete(key);
-      lane.active++;
-      const since = performance.now();
-      const done = Promise.resolve()
-        .then(() => this.#options.work(key, since - addedAt))
-        .finally(() => this.#finish(key, lane));
-      this.#active.set(key, { since, done });
+  #enlist(lane: Lane): void {
+    const { change, periodic } = lane.waiting;
+    if (lane.active + change.size + periodic.size === 0) this.#lanes.delete(lane.name);
+    if (lane.active >= this.#options.concurrency) return;
+    if (change.size > 0) {
+      this.#ready.periodic.delete(lane);
+      this.#ready.change.add(lane);
+    } else if (periodic.size > 0) {
+      this.#ready.periodic.add(lane);
     }
+  }
+
+  #dispatch(): void {
+    while (this.#state === 'running' && this.active < FULL_LANES * this.#options.concurrency) {
+      const priority = this.#ready.change.size > 0 ? 'change' : 'periodic';
+      const [lane] = this.#ready[priority];
+      const [next] = lane?.waiting[priority] ?? [];
+      if (!lane || !next) return;
+      const [key, addedAt] = next;
+      this.#ready[priority].delete(lane);
+      lane.waiting[priority].delete(key);
+      this.#waiting.delete(key);
+      this.#run(key, lane, addedAt);
+    }
+  }
+
+  #run(key: string, lane: Lane, addedAt: number): void {
+    const since = performance.now();
+    // Deferred, so that a listener that adds a key finishes before the work on it begins.
+    const done = Promise.resolve()
+      .then(() => this.#options.work(key, since - addedAt))
+      .finally(() => this.#finish(key, lane));
+    this.#active.set(key, { since, done });
+    lane.active++;
+    this.#enlist(lane);
   }
 
   #finish(key: string, lane: Lane): void {
     const again = this.#active.get(key)?.again;
     this.#active.delete(key);
     lane.active--;
+    this.#enlist(lane);
     if (again) this.add(key, again);
-    this.#dispatch(lane);
+    this.#dispatch();
   }
 }

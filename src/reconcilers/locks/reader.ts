@@ -10,6 +10,8 @@ import { isLive, toReading, type Reading, type Survey } from './situation.ts';
 
 /** How old a shared list may be when a pool is drawn from. The chosen one is read again anyway. */
 const POOL_LIST_MS = 3000;
+/** The next check is timed from the list, so sharing an old one delays no news past the interval. */
+const SHARED_PART = 0.75;
 const MAX_SHARE_MS = 300_000;
 
 /** Carries out the steps that only ask, and notes the answers in the survey. */
@@ -32,7 +34,7 @@ export class Reader {
     const stored = [...records.values()].flatMap((record) =>
       record.inDoubt ? [] : (record.stored ?? []),
     );
-    const notBefore = Math.max(this.#beganAt - intervalMs / 2, lastCheckAt + 1);
+    const notBefore = Math.max(this.#beganAt - intervalMs * SHARED_PART, lastCheckAt + 1);
     for (const folderId of new Set(stored.flatMap((lock) => lock.folderId ?? []))) {
       const listing = await folders.listForCheck(this.#listRequest(folderId, notBefore));
       if (!listing) continue;
@@ -124,7 +126,7 @@ export class Reader {
 
   #listRequest(folderId: string, notBefore: number): ListRequest {
     const { editor, service, intervalMs } = this.#context;
-    const shareForMs = Math.min(intervalMs / 2, MAX_SHARE_MS);
+    const shareForMs = Math.min(intervalMs * SHARED_PART, MAX_SHARE_MS);
     return { binding: editor.binding, service, folderId, notBefore, shareForMs };
   }
 

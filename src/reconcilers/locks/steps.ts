@@ -4,7 +4,7 @@ import { heirOf } from './rivals.ts';
 import { isFresh, type SeatPair, type Situation } from './situation.ts';
 
 /** How many calls one binding makes side by side. */
-export const BATCH = 16;
+export const BATCH = 8;
 
 export type Step =
   | { do: 'read'; instanceIds: string[] }

@@ -53,6 +53,18 @@ test('a full lane holds up no other', async () => {
   expect([started, queue.depth, queue.active]).toEqual([['a1', 'b1'], 1, 2]);
 });
 
+test('many lanes share a limit, and take turns with changes first', async () => {
+  const { queue, started, finish, idle } = queueOf({ laneOf: (key) => key[0] });
+  queue.start();
+  for (const key of ['a1', 'a2', 'b1', 'c1', 'd1']) queue.add(key);
+  queue.add('e1', 'periodic');
+  queue.add('f1');
+  await idle();
+  expect(started).toEqual(['a1', 'b1', 'c1', 'd1']);
+  for (const key of ['a1', 'b1', 'c1']) await finish(key);
+  expect(started.slice(4)).toEqual(['f1', 'a2', 'e1']);
+});
+
 test('a schedule replaces the last one, and a far one does not fire at once', () => {
   jest.useFakeTimers();
   const { queue } = queueOf();
