@@ -186,7 +186,7 @@ export class Caller {
     cause?: unknown,
   ): MarketplaceError {
     const level = requestId && code !== 'NOT_FOUND' ? 'info' : 'debug';
-    this.connection.log[level]({ call: name, code, requestId }, 'A Marketplace call failed');
+    this.connection.log[level]({ call: name, code, requestId }, 'call failed');
     const details = { code, call: name, refused: !inDoubt, requestId, cause };
     return new MarketplaceError(`${name}: ${code}${message && `: ${message}`}`, details);
   }

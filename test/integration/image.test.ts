@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from '@jest/globals';
+import { beforeAll, expect, test } from '@jest/globals';
 import { randomUUID } from 'node:crypto';
 import { cp, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -9,15 +9,13 @@ import { root } from '../cluster/paths.ts';
 import { run, scratchDirectory, startDaemon } from '../cluster/processes.ts';
 import { sharedCluster } from '../cluster/shared.ts';
 import { startEmulator } from '../support/emulator.ts';
+import { describeWith } from '../support/tools.ts';
 
 const ACCOUNT_DIRECTORY = '/var/run/secrets/kubernetes.io/serviceaccount';
 
-// Buildah is for Linux only. CI must have it; elsewhere its absence is announced.
-const { code } = await run('buildah', ['--version'], { allowFailure: true });
-const runnable = code === 0 || Boolean(process.env.CI);
-if (!runnable) console.warn('The image is NOT tested: install buildah to build and run it.');
+const withBuildah = await describeWith('buildah');
 
-(runnable ? describe : describe.skip)('the image', () => {
+withBuildah('the image', () => {
   let directory: string;
   let config: Json;
   const buildah = async (...args: string[]) =>

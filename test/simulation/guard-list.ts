@@ -27,7 +27,7 @@ export const GUARDS = [
   guard(
     'the finalizer waits for the release',
     'binding/reconciler.ts',
-    'if (!released) return result;',
+    'if (unfinished) return unfinished;',
     '',
     'delete',
   ),

@@ -126,6 +126,16 @@ export const SITUATIONS = {
     );
   },
 
+  async 'the old subscription can no longer be read, and a new one is named'(world, operator) {
+    await locked(world, operator);
+    world.cloud.setState('sub1', 'UNKNOWN');
+    await world.edit({ subscription: named('sub2') });
+    await runFor(world, operator, 60_000);
+    assert.deepEqual([reasonOf(world), reasonOf(world, 'Verified')], ['Locked', 'Checked']);
+    assert.equal(world.cloud.liveLocks().length, 2);
+    world.cloud.setState('sub1', 'ACTIVE');
+  },
+
   async 'locks are short leases'(world, operator) {
     world.cloud.setSwitches({ lockEndTime: 'lease' });
     await locked(world, operator, { driftPolicy: 'Report', checkInterval: '10m' });

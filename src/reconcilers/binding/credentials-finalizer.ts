@@ -1,6 +1,7 @@
 import { ignoring } from '../../controller/api-error.ts';
-import { keyOf, pathOf, SECRETS, type Named } from '../../controller/resources.ts';
+import { keyOf, pathOf, SECRETS } from '../../controller/resources.ts';
 import { CREDENTIALS_FINALIZER_PREFIX } from '../../crds/names.ts';
+import { conditionOf } from '../../crds/status.ts';
 import type { BindingEditor } from '../cluster/editor.ts';
 import type { RawSecret } from '../cluster/view.ts';
 import type { Environment } from '../environment.ts';
@@ -32,39 +33,47 @@ export async function protectSecret(
   await setFinalizers(env, secret, [...finalizers, finalizerOf(env)]);
 }
 
+/** People mend a wrong key by deleting its Secret and making it again, and that must not hang. */
+export function hasNoUseFor(binding: Binding, { metadata }: RawSecret): boolean {
+  const failing = conditionOf(binding.status, 'Verified')?.status === 'False';
+  return metadata.deletionTimestamp !== undefined && failing && !mayHoldLocks(binding);
+}
+
 /** Lets a Secret go unless another binding of this class still needs it. Returns whether it did. */
 export async function freeSecret(
   env: Environment,
   leaver: Binding,
   name: string,
 ): Promise<boolean> {
-  const named = { namespace: leaver.namespace, name };
-  if (await isNeededByAnother(env, leaver, named)) return false;
-  const secret = await env.client.get<RawSecret>(pathOf(SECRETS, named));
+  const secret = await env.client.get<RawSecret>(
+    pathOf(SECRETS, { namespace: leaver.namespace, name }),
+  );
   const finalizers = secret?.metadata.finalizers ?? [];
-  if (secret && finalizers.includes(finalizerOf(env))) {
-    await setFinalizers(
-      env,
-      secret,
-      finalizers.filter((it) => it !== finalizerOf(env)),
-    );
-  }
+  if (!secret || !finalizers.includes(finalizerOf(env))) return true;
+  if (await isNeededByAnother(env, leaver, secret)) return false;
+  await setFinalizers(
+    env,
+    secret,
+    finalizers.filter((it) => it !== finalizerOf(env)),
+  );
   return true;
 }
 
 async function isNeededByAnother(
   { view, client }: Environment,
   leaver: Binding,
-  secret: Named,
+  secret: RawSecret,
 ): Promise<boolean> {
-  const needs = (binding: Binding): boolean =>
-    binding.uid !== leaver.uid &&
-    view.serves(binding) &&
-    binding.spec.credentialsRef?.name === secret.name &&
-    (!isTerminating(binding) ||
-      (binding.spec.deletionPolicy === 'Release' && mayHoldLocks(binding)));
+  const needs = (binding: Binding): boolean => {
+    const { credentialsRef, deletionPolicy } = binding.spec;
+    if (binding.uid === leaver.uid || !view.serves(binding)) return false;
+    if (credentialsRef?.name !== secret.metadata.name) return false;
+    return isTerminating(binding)
+      ? deletionPolicy === 'Release' && mayHoldLocks(binding)
+      : !hasNoUseFor(binding, secret);
+  };
 
-  for (const user of view.bindings.find('credentials', keyOf(secret)).filter(needs)) {
+  for (const user of view.bindings.find('credentials', keyOf(secret.metadata)).filter(needs)) {
     // From a stale cache, two bindings could each leave the Secret to the other.
     const live = await client.get<RawBinding>(pathOf(BINDINGS, user));
     if (live?.metadata.uid === user.uid && needs(toBinding(live, view.installation))) return true;

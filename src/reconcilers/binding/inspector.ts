@@ -25,7 +25,7 @@ import {
   type Workload,
 } from '../model/workload.ts';
 import { refusing, type Accounts } from './accounts.ts';
-import { protectSecret } from './credentials-finalizer.ts';
+import { freeSecret, hasNoUseFor, protectSecret } from './credentials-finalizer.ts';
 import { storedFindings, type Findings, type Verdict } from './findings.ts';
 import type { CheckTimes, Memory } from './memory.ts';
 import { claimRemains } from './notices.ts';
@@ -106,7 +106,15 @@ export class Inspector {
     const refusal = terminating ? undefined : credentialsRefusal(editor.binding, this.#policy);
     if (refusal) return refusing(new CredentialsError(refusal));
     const { service, secret } = await this.#accounts.open(editor.binding);
-    if (secret && !terminating) await protectSecret(this.#env, editor, secret);
+    if (!secret || terminating) return service;
+    const { name } = secret.metadata;
+    if (
+      hasNoUseFor(editor.binding, secret) &&
+      (await freeSecret(this.#env, editor.binding, name))
+    ) {
+      return refusing(new CredentialsError(`the Secret ${name} was deleted: create it again`));
+    }
+    await protectSecret(this.#env, editor, secret);
     return service;
   }
 

@@ -57,7 +57,7 @@ export class BindingReconciler {
 
   readonly reconcile = async (key: string, log: () => Logger): Promise<Result> => {
     const { view, client, now } = this.#env;
-    if (!this.#env.isLeader()) return DONE;
+    if (!this.#env.isLeader()) return { next: 'retry' };
     await this.#tidyAfter(key);
     const binding = view.bindings.get(key);
     if (!binding || !view.serves(binding) || (isTerminating(binding) && !hasFinalizer(binding))) {
@@ -100,34 +100,38 @@ export class BindingReconciler {
     const { scene, editor } = visit;
     await liftOnDeletion(this.#env, scene.binding, visit.log);
 
-    if (scene.binding.spec.deletionPolicy === 'Release' && scene.records.size > 0) {
-      const inspection = await this.#inspectIfDue(visit);
-      if (!inspection) return this.#report(visit, undefined);
-      const { ledger, findings } = inspection;
-      const released =
-        ledger.locks.length === 0 &&
-        !findings.intents?.length &&
-        findings.locks?.every((it) => it.claimed);
-      // Once the credentials are let go, a retry could no longer ask, so it must not need to.
-      if (
-        !released ||
-        editor.binding.ledger.secrets.length > 0 ||
-        editor.binding.finalizers.length > 1
-      ) {
-        await editor.writeLedger(ledger);
-        const result = await this.#report(visit, inspection);
-        if (!released) return result;
-      } else {
-        this.#announce(scene.binding, inspection.notices);
-      }
-    } else if (editor.binding.ledger.secrets.length > 0) {
-      await editor.confirm();
-    }
+    const mustRelease = scene.binding.spec.deletionPolicy === 'Release' && scene.records.size > 0;
+    const unfinished = mustRelease ? await this.#release(visit) : undefined;
+    if (unfinished) return unfinished;
 
+    // Without the credentials, a release that a stale read had missed could never be made.
+    if (editor.binding.ledger.secrets.length > 0) await editor.confirm();
     await this.#freeSecrets(editor.binding);
     await editor.removeFinalizer();
     this.#announce(scene.binding, farewells(scene.binding, scene.records));
     return DONE;
+  }
+
+  /** Resolves to `undefined` once every lock is seen gone. */
+  async #release(visit: Visit): Promise<Result | undefined> {
+    const { editor } = visit;
+    const inspection = await this.#inspectIfDue(visit);
+    if (!inspection) return this.#report(visit, undefined);
+    const {
+      ledger,
+      findings: { locks = [], intents = [] },
+    } = inspection;
+    const released = ledger.locks.length + intents.length === 0 && locks.every((it) => it.claimed);
+    // Usually the binding goes with the next write, and storing its last status would be a waste.
+    const lingers =
+      editor.binding.ledger.secrets.length > 0 || editor.binding.finalizers.length > 1;
+    if (released && !lingers) {
+      this.#announce(editor.binding, inspection.notices);
+      return undefined;
+    }
+    await editor.writeLedger(ledger);
+    const result = await this.#report(visit, inspection);
+    return released ? undefined : result;
   }
 
   async #inspectIfDue(visit: Visit): Promise<Inspection | undefined> {

@@ -24,7 +24,7 @@ export class GateReconciler {
 
   readonly reconcile = async (target: string): Promise<Result> => {
     const { view, loadPods, isLeader, now } = this.#env;
-    if (!isLeader()) return { next: 'on-change' };
+    if (!isLeader()) return { next: 'retry' };
     // Seats cannot be counted until every running pod is known.
     const seating = view.bindingsOn(target).find(isPerPod);
     if (seating) await loadPods(seating);

@@ -84,7 +84,9 @@ function pairFor(situation: Situation, instanceId: string, { resourceId }: Seat)
 }
 
 function examine({ survey }: Situation, candidates: string[], seats: Seat[]): Step | undefined {
-  const instanceIds = candidates.filter((id) => !survey.contended.has(id));
+  const instanceIds = candidates.filter(
+    (id) => !survey.contended.has(id) && !survey.unreadable.has(id),
+  );
   const count = Math.min(seats.length, instanceIds.length, BATCH);
   return count > 0 ? { do: 'examine', instanceIds, count } : undefined;
 }
@@ -95,7 +97,8 @@ function adopt(situation: Situation, unfilled: Seat[]): Step | undefined {
   if (!binding.spec.subscription.folderId) return undefined;
   if (!survey.pool) return { do: 'list' };
   const unread = survey.pool.subscriptions.filter(
-    ({ id, templateId }) => !survey.readings.has(id) && acceptsPlan(binding, templateId),
+    ({ id, templateId }) =>
+      !survey.readings.has(id) && !survey.unreadable.has(id) && acceptsPlan(binding, templateId),
   );
   if (survey.pool.showsLocks) {
     const ours = unread.filter((it) =>
@@ -104,7 +107,9 @@ function adopt(situation: Situation, unfilled: Seat[]): Step | undefined {
     return read(ours.map(({ id }) => id));
   }
 
-  const found = read([...survey.searches.values()].flat().filter((id) => !survey.readings.has(id)));
+  const found = read(
+    [...survey.searches.values()].flat().filter((id) => unread.some((it) => it.id === id)),
+  );
   const unsearched = unfilled
     .map((seat) => seat.resourceId)
     .filter((id) => !survey.searches.has(id));

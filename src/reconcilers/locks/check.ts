@@ -72,6 +72,7 @@ export async function checkLocks(
     error = thrown;
     current = situation();
   }
+  error ??= [...survey.unreadable.values()][0];
   const outcome = conclude(current, {
     failed: error !== undefined,
     clusterId: view.installation.clusterId,

@@ -25,7 +25,7 @@ export interface LockOutcome {
   subscriptions: Subscription[];
   /** Whether the service answered anything. With nothing held or wanted, it is not asked. */
   answered: boolean;
-  /** Whether every stored lock was read, and its fate settled, even if a later call failed. */
+  /** Whether every stored lock that matters was read, even if another call failed. */
   readAll: boolean;
   problem: Problem | undefined;
   unlinked: Map<number, string>;
@@ -63,7 +63,8 @@ export function conclude(situation: Situation, terms: Terms): LockOutcome {
     ledger: ledgerFor(situation, holdings, remembered, terms.clusterId),
     subscriptions: holdings.flatMap(({ reading }) => reading.subscription ?? []),
     answered: survey.readings.size > 0 || survey.pool !== undefined,
-    readAll: carried.length === 0,
+    readAll:
+      carried.length === 0 || (situation.stance === 'acquire' && allocation.unfilled.length === 0),
     problem: terms.failed ? undefined : diagnose(situation, allocation),
     unlinked: unlinkedSeats(situation, allocation),
     notices: [...survey.done].flatMap(([key, done]) => noticeOf(situation, key, done) ?? []),

@@ -1,9 +1,10 @@
+import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { Subscription } from '../../marketplace/license-manager.ts';
-import { isTerminating } from '../model/binding.ts';
+import { isTerminating, type Binding } from '../model/binding.ts';
 import { UnknownStateError } from '../model/failure.ts';
 import type { Pair } from '../model/identity.ts';
 import { stateProblem } from '../model/problems.ts';
-import type { Records } from '../model/records.ts';
+import type { LockRecord, Records } from '../model/records.ts';
 import { sideBySide, type CheckContext } from './context.ts';
 import type { ListRequest } from './folders.ts';
 import { isLive, toReading, type Reading, type Survey } from './situation.ts';
@@ -51,16 +52,23 @@ export class Reader {
     return sideBySide(instanceIds, async (instanceId) => {
       const { editor, now } = this.#context;
       const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
-      const reading = {
-        ...(await this.#fetch(instanceId, recorded)),
-        instanceId,
-        at: now(),
-        source,
-      };
-      if (recorded.length > 0 || instanceId === editor.binding.spec.subscription.instanceId) {
-        this.#refuseUnknown(reading);
+      try {
+        const reading = {
+          ...(await this.#fetch(instanceId, recorded)),
+          instanceId,
+          at: now(),
+          source,
+        };
+        if (recorded.length > 0 || instanceId === editor.binding.spec.subscription.instanceId) {
+          this.#refuseUnknown(reading);
+        }
+        this.#note(reading);
+      } catch (error) {
+        const outgoing = recorded.some((record) => isOutgoing(editor.binding, record));
+        if (!outgoing || !concernsOneSubscription(error)) throw error;
+        this.#survey.readings.delete(instanceId);
+        this.#survey.unreadable.set(instanceId, error);
       }
-      this.#note(reading);
     });
   }
 
@@ -157,4 +165,15 @@ export class Reader {
     for (const { resourceId } of reading.locks)
       doubts.seen({ instanceId: reading.instanceId, resourceId });
   }
+}
+
+function isOutgoing(binding: Binding, { instanceId, stored }: LockRecord): boolean {
+  const { instanceId: named, folderId } = binding.spec.subscription;
+  const inPool = folderId !== undefined && (stored?.folderId ?? folderId) === folderId;
+  return isTerminating(binding) || (instanceId !== named && !inPool);
+}
+
+function concernsOneSubscription(error: unknown): error is MarketplaceError {
+  const denied = error instanceof MarketplaceError && error.code === 'PERMISSION_DENIED';
+  return denied || error instanceof UnknownStateError;
 }

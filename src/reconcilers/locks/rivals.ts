@@ -67,7 +67,10 @@ export function rivalOf(parties: Parties): Binding | undefined {
   const rival = neighbours.find(({ binding: other }) => {
     if (other.namespace === binding.namespace)
       return isOlder(other, binding) && sharePool(other, binding);
-    return !other.spec.resourceId && withoutSeat(resourceId) === other.resourceId;
+    // An ID that was chosen gives way to the workload that it derives from.
+    return (
+      spec.resourceId && !other.spec.resourceId && withoutSeat(resourceId) === other.resourceId
+    );
   });
   const { instanceId } = spec.subscription;
   return rival?.binding ?? (instanceId ? ownerOf(parties, { instanceId, resourceId }) : undefined);

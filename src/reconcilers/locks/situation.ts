@@ -1,4 +1,4 @@
-import type { Code } from '../../marketplace/errors.ts';
+import type { Code, MarketplaceError } from '../../marketplace/errors.ts';
 import type { Lock, Subscription } from '../../marketplace/license-manager.ts';
 import type { Binding } from '../model/binding.ts';
 import type { Pair } from '../model/identity.ts';
@@ -52,6 +52,8 @@ export interface Pool {
 /** What one check has learnt and done so far. */
 export class Survey {
   readonly readings = new Map<string, Reading>();
+  /** Subscriptions on their way out that could not be read, which must not hold up the others. */
+  readonly unreadable = new Map<string, MarketplaceError>();
   pool: Pool | undefined;
   /** The subscriptions that a search by resource ID turned up, by that ID. */
   readonly searches = new Map<string, string[]>();

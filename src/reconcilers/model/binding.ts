@@ -54,7 +54,9 @@ export function toBinding(
 ): Binding {
   const { metadata, status = { observedGeneration: -1 } } = raw;
   const same =
-    known?.uid === metadata.uid && known.generation === metadata.generation ? known : undefined;
+    known && known.uid === metadata.uid && known.generation === metadata.generation
+      ? known
+      : undefined;
   const { spec, invalid } = same ?? readSpec(raw.spec ?? {});
   // Another class's operator may know the cluster by another ID.
   const reported = spec.className === className ? undefined : status.resourceId;

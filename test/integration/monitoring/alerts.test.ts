@@ -1,11 +1,11 @@
-import { describe, expect, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { join } from 'node:path';
 import { stringify } from 'yaml';
 import { root } from '../../cluster/paths.ts';
 import { scratchFile } from '../../support/operator.ts';
 import { renderMonitoring } from './chart.ts';
 import { END, play, replica, unreachable, type Firing, type Story } from './timeline.ts';
-import { promtool } from './tools.ts';
+import { promtool, withPrometheus } from './tools.ts';
 
 const [HOUR, DAY] = [3600, 86_400];
 const OTHER = { job: 'licenselock/shop/other-licenselock' };
@@ -164,7 +164,7 @@ const STORIES: Record<string, Stories> = {
   ],
 };
 
-describe.each(Object.entries(RULES))('the %s rules', (kind, file) => {
+withPrometheus.each(Object.entries(RULES))('the %s rules', (kind, file) => {
   test('pass the linter', async () => {
     expect((await promtool(['check', 'rules', '--lint-fatal', file])).stdout).toContain('SUCCESS');
   });

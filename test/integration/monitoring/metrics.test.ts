@@ -2,7 +2,7 @@ import { expect, test } from '@jest/globals';
 import { eventually } from '../../cluster/eventually.ts';
 import { scenario } from '../../support/scenario.ts';
 import { createEverySubject, EMULATOR } from './subjects.ts';
-import { promtool } from './tools.ts';
+import { promtool, withPrometheus } from './tools.ts';
 
 const BINDING = 'binding namespace';
 const QUEUE = 'controller name';
@@ -47,41 +47,43 @@ function labelsByName(exposition: string) {
   );
 }
 
-test(
-  'the leader serves every metric, a standby no binding, and a series goes with its subject',
-  scenario({ emulator: EMULATOR, start: false }, async (s) => {
-    const electing = ['--leader-elect', `--leader-election-namespace=${s.namespace}`];
-    const leader = await s.startOperator(electing);
-    await createEverySubject(s);
-    const standby = await s.startOperator(electing);
+withPrometheus('with Prometheus', () => {
+  test(
+    'the leader serves every metric, a standby no binding, and a series goes with its subject',
+    scenario({ emulator: EMULATOR, start: false }, async (s) => {
+      const electing = ['--leader-elect', `--leader-election-namespace=${s.namespace}`];
+      const leader = await s.startOperator(electing);
+      await createEverySubject(s);
+      const standby = await s.startOperator(electing);
 
-    await eventually(async () =>
-      expect(labelsByName(await leader.metrics())).toMatchObject(LABELS),
-    );
-    const exposition = await leader.metrics();
-    const of = (binding) => `namespace="${s.namespace}",binding="${binding}"`;
-    expect(exposition.split('\n')).toEqual(
-      expect.arrayContaining([
-        `licenselock_workload_locked{${of('app')},kind="Deployment",workload="app"} 1`,
-        `licenselock_workload_locked{${of('')},kind="Deployment",workload="required"} 0`,
-        `licenselock_binding_status{${of('gated')},reason="SubscriptionNotFound"} 1`,
-        `licenselock_gated_pods{${of('gated')}} 1`,
-      ]),
-    );
-    const lint = await promtool(['check', 'metrics'], { input: exposition, allowFailure: true });
-    // prom-client gives three of its own gauges the suffix of a counter.
-    expect(lint.stderr.replace(/^nodejs_active_\w+_total .*\n/gm, '')).toBe('');
+      await eventually(async () =>
+        expect(labelsByName(await leader.metrics())).toMatchObject(LABELS),
+      );
+      const exposition = await leader.metrics();
+      const of = (binding) => `namespace="${s.namespace}",binding="${binding}"`;
+      expect(exposition.split('\n')).toEqual(
+        expect.arrayContaining([
+          `licenselock_workload_locked{${of('app')},kind="Deployment",workload="app"} 1`,
+          `licenselock_workload_locked{${of('')},kind="Deployment",workload="required"} 0`,
+          `licenselock_binding_status{${of('gated')},reason="SubscriptionNotFound"} 1`,
+          `licenselock_gated_pods{${of('gated')}} 1`,
+        ]),
+      );
+      const lint = await promtool(['check', 'metrics'], { input: exposition, allowFailure: true });
+      // prom-client gives three of its own gauges the suffix of a counter.
+      expect(lint.stderr.replace(/^nodejs_active_\w+_total .*\n/gm, '')).toBe('');
 
-    expect(await standby.metrics()).not.toContain('binding="');
-    expect(await standby.metrics()).toMatch(/^leader_election_master_status\{.*\} 0$/m);
+      expect(await standby.metrics()).not.toContain('binding="');
+      expect(await standby.metrics()).toMatch(/^leader_election_master_status\{.*\} 0$/m);
 
-    await s.remove('LicenseBinding', 'pool');
-    await s.delete('Deployment', 'required');
-    await eventually(async () =>
-      expect(await leader.metrics()).not.toMatch(/"pool"|"required"|free_subscriptions\{/),
-    );
+      await s.remove('LicenseBinding', 'pool');
+      await s.delete('Deployment', 'required');
+      await eventually(async () =>
+        expect(await leader.metrics()).not.toMatch(/"pool"|"required"|free_subscriptions\{/),
+      );
 
-    await leader.stop('SIGTERM');
-    await eventually(async () => expect(await standby.metrics()).toContain(of('app')));
-  }),
-);
+      await leader.stop('SIGTERM');
+      await eventually(async () => expect(await standby.metrics()).toContain(of('app')));
+    }),
+  );
+});

@@ -4,6 +4,7 @@ import { scenario } from '../../support/scenario.ts';
 import { renderMonitoring } from './chart.ts';
 import { startPrometheus } from './prometheus.ts';
 import { createEverySubject, EMULATOR } from './subjects.ts';
+import { withPrometheus } from './tools.ts';
 
 type Prometheus = Awaited<ReturnType<typeof startPrometheus>>;
 
@@ -26,45 +27,47 @@ function queriesOf({ panels, templating }, namespace: string): string[] {
   );
 }
 
-test(
-  'a real Prometheus alerts on an expiry, clears on renewal, and answers the whole dashboard',
-  scenario({ emulator: EMULATOR }, async (s) => {
-    const chart = await renderMonitoring();
-    const prometheus = await startPrometheus(chart, s.operator().metricsAddress);
-    try {
-      await createEverySubject(s);
-      await eventually(async () => expect(await firing(prometheus, 'gated')).toHaveLength(2));
-      expect(await firing(prometheus, 'app')).toEqual([]);
+withPrometheus('with Prometheus', () => {
+  test(
+    'a real Prometheus alerts on an expiry, clears on renewal, and answers the whole dashboard',
+    scenario({ emulator: EMULATOR }, async (s) => {
+      const chart = await renderMonitoring();
+      const prometheus = await startPrometheus(chart, s.operator().metricsAddress);
+      try {
+        await createEverySubject(s);
+        await eventually(async () => expect(await firing(prometheus, 'gated')).toHaveLength(2));
+        expect(await firing(prometheus, 'app')).toEqual([]);
 
-      s.cloud.expire('sub1');
-      await eventually(async () =>
-        expect(await firing(prometheus, 'app')).toMatchObject([
-          {
-            labels: {
-              alertname: 'LicenseWorkloadUnlocked',
-              namespace: s.namespace,
-              workload: 'app',
+        s.cloud.expire('sub1');
+        await eventually(async () =>
+          expect(await firing(prometheus, 'app')).toMatchObject([
+            {
+              labels: {
+                alertname: 'LicenseWorkloadUnlocked',
+                namespace: s.namespace,
+                workload: 'app',
+              },
+              annotations: {
+                summary: `Deployment ${s.namespace}/app has no Marketplace licence.`,
+                description: `For the cause and the fix, run \`licenselock status app -n ${s.namespace}\`.`,
+              },
             },
-            annotations: {
-              summary: `Deployment ${s.namespace}/app has no Marketplace licence.`,
-              description: `For the cause and the fix, run \`licenselock status app -n ${s.namespace}\`.`,
-            },
-          },
-        ]),
-      );
-      s.cloud.renew('sub1');
-      await eventually(async () => expect(await firing(prometheus, 'app')).toEqual([]));
+          ]),
+        );
+        s.cloud.renew('sub1');
+        await eventually(async () => expect(await firing(prometheus, 'app')).toEqual([]));
 
-      expect(await firing(prometheus, '')).toMatchObject([{ labels: { workload: 'required' } }]);
-      expect(JSON.stringify(await prometheus.api('rules'))).not.toMatch(
-        /lastError|error expanding/,
-      );
-      for (const query of queriesOf(chart.dashboard, s.namespace)) {
-        const { result } = await prometheus.api('query', { query });
-        expect({ query, series: result.length }).not.toMatchObject({ series: 0 });
+        expect(await firing(prometheus, '')).toMatchObject([{ labels: { workload: 'required' } }]);
+        expect(JSON.stringify(await prometheus.api('rules'))).not.toMatch(
+          /lastError|error expanding/,
+        );
+        for (const query of queriesOf(chart.dashboard, s.namespace)) {
+          const { result } = await prometheus.api('query', { query });
+          expect({ query, series: result.length }).not.toMatchObject({ series: 0 });
+        }
+      } finally {
+        await prometheus.stop();
       }
-    } finally {
-      await prometheus.stop();
-    }
-  }),
-);
+    }),
+  );
+});

@@ -4,7 +4,6 @@ import { eventually } from '../../cluster/eventually.ts';
 import { freePort } from '../../cluster/ports.ts';
 import { scratchDirectory, startDaemon } from '../../cluster/processes.ts';
 import { scratchFile } from '../../support/operator.ts';
-import { requireTool } from './tools.ts';
 
 const STEP = '250ms';
 
@@ -31,7 +30,7 @@ export async function startPrometheus({ monitor, rule }, target: string) {
     `--web.listen-address=${address}`,
   ];
   const logFile = await scratchFile('prometheus.log');
-  const daemon = startDaemon(await requireTool('prometheus'), flags, { logFile });
+  const daemon = startDaemon('prometheus', flags, { logFile });
 
   async function api(path: string, query = {}) {
     const response = await fetch(`http://${address}/api/v1/${path}?${new URLSearchParams(query)}`);

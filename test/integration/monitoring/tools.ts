@@ -1,13 +1,8 @@
 import { run } from '../../cluster/processes.ts';
+import { describeWith } from '../../support/tools.ts';
 
-export async function requireTool(name: 'prometheus' | 'promtool'): Promise<string> {
-  const { code } = await run(name, ['--version'], { allowFailure: true });
-  if (code === 0) return name;
-  throw new Error(`These tests need ${name}: install it, as with \`apt-get install prometheus\`.`);
-}
-
-const path = await requireTool('promtool');
+export const withPrometheus = await describeWith('promtool', 'prometheus');
 
 export function promtool(args: string[], options = {}) {
-  return run(path, args, options);
+  return run('promtool', args, options);
 }

@@ -53,6 +53,19 @@ test.concurrent(
 );
 
 test.concurrent(
+  'a wrong key can be mended by deleting its Secret and creating it again',
+  scenario({ emulator }, async (s) => {
+    await s.create(keySecret(second.json), workload(), binding(withKey));
+    await s.condition('Verified', 'Unauthenticated');
+    await s.remove('Secret', 'key');
+    await s.create(keySecret());
+    await s.recheck();
+    await s.ready();
+    expect(await finalizersOf(s)).toHaveLength(1);
+  }),
+);
+
+test.concurrent(
   'the Secret outlives the locks that need it, across a restart',
   scenario({ emulator }, async (s) => {
     await s.create(
