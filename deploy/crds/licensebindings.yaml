@@ -429,6 +429,9 @@ spec:
                       at:
                         type: string
                         description: When the intent was recorded.
+                      repeated:
+                        description: An earlier call may still arrive, even once the lock is held.
+                        type: boolean
                     required:
                       - instanceId
                       - resourceId

@@ -68,6 +68,10 @@ const intent = z.object({
   ...pair,
   seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
   at: z.string().describe('When the intent was recorded.'),
+  repeated: z
+    .boolean()
+    .optional()
+    .describe('An earlier call may still arrive, even once the lock is held.'),
 });
 
 const lapse = z.object({

@@ -16,6 +16,20 @@ export const GUARDS = [
     'SETTLE_MS = 0',
     'lock',
   ),
+  guard(
+    'a repeated call is waited out',
+    'locks/doubts.ts',
+    ' && !doubt.repeated',
+    '',
+    'a first lock call arrives after a second has been released',
+  ),
+  guard(
+    'an heir inherits the doubt',
+    'locks/writer.ts',
+    'holding.record?.inDoubt === true || ',
+    '',
+    'a lock call arrives after its heir has locked and let go',
+  ),
   guard('a timeout is not a refusal', 'locks/writer.ts', 'doubts.sent(pair, now());', ';', 'lock'),
   guard(
     'a record outlives a failed read',
@@ -34,7 +48,7 @@ export const GUARDS = [
   guard(
     'the heir records a lock before it is forgotten',
     'locks/writer.ts',
-    'await writeIntents(editor, clusterId, [holding], now());',
+    'await writeIntents(editor, clusterId, [{ ...holding, repeated }], now());',
     ';',
     'delete with an heir',
   ),

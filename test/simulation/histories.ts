@@ -3,7 +3,7 @@ import { SWITCHES } from '../support/emulator.ts';
 import { binding, named, POOL, workload } from '../support/manifests.ts';
 import { FAULTS, SimulatedOperator } from './operator.ts';
 import { checkEnding, checkSafety, runFor, traced } from './verdicts.ts';
-import { recordedBy, STRANGER } from './witness.ts';
+import { nameOf, recordedBy, STRANGER } from './witness.ts';
 import { World } from './world.ts';
 
 const name = fc.constantFrom('a', 'a', 'b');
@@ -90,11 +90,9 @@ const ACTIONS = {
     const saved = world.binding(name);
     if (!saved || saved.metadata.deletionTimestamp) return;
     const { annotations, finalizers } = saved.metadata;
-    // Only the status can vouch for a chosen ID, so a restore without it forgets such locks.
-    world.forfeited = [
-      ...(world.forfeited ?? []),
-      ...recordedBy(saved).filter((lock) => lock.includes('chosen')),
-    ];
+    // Only the status knows of a chosen ID or a repeated call, so a restore without it forgets those.
+    const repeated = (saved.status.intents ?? []).filter((it) => it.repeated).map(nameOf);
+    world.forfeited.push(...repeated, ...recordedBy(saved).filter((it) => it.includes('chosen')));
     await world.patch('licensebindings', name, { metadata: { finalizers: null } });
     await world.delete('licensebindings', name);
     await world.create(binding(saved.spec, name, { annotations, finalizers }));

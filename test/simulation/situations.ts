@@ -1,5 +1,6 @@
 // Orders of events that are too particular for random histories to be relied on to find.
 import assert from 'node:assert/strict';
+import { directClient } from '../support/emulator.ts';
 import { binding, named, POOL, subscriptions, workload } from '../support/manifests.ts';
 import { conditionOf } from '../support/status-rules.ts';
 import { FLOWS } from './crashes.ts';
@@ -57,6 +58,27 @@ export const SITUATIONS = {
     await world.delete('licensebindings');
     await runFor(world, new SimulatedOperator(world, 'other'), 60_000);
     await operator.round();
+    assert.deepEqual(world.cloud.liveLocks(), []);
+  },
+
+  async 'a first lock call arrives after a second has been released'(world, operator) {
+    world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 20_000, count: 1 });
+    await locked(world, operator);
+    await world.delete('licensebindings');
+    await runFor(world, new SimulatedOperator(world, 'other'), 60_000);
+    assert.deepEqual(world.cloud.liveLocks(), []);
+  },
+
+  async 'a lock call arrives after its heir has locked and let go'(world, operator) {
+    world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 20_000, count: 1 });
+    await world.create(workload());
+    await world.create(binding());
+    await runFor(world, operator, 0);
+    await world.delete('licensebindings');
+    await world.create(binding({}, 'heir'));
+    await runFor(world, operator, 3000);
+    await world.delete('licensebindings', 'heir');
+    await runFor(world, operator, 60_000);
     assert.deepEqual(world.cloud.liveLocks(), []);
   },
 
@@ -141,6 +163,10 @@ export const SITUATIONS = {
     await locked(world, operator, { driftPolicy: 'Report', checkInterval: '10m' });
     const lock = world.cloud.lockOn('sub1');
     await runFor(world, operator, HOUR);
+    assert(
+      (await directClient(world.cloud).getLock(lock.id)).endTime > world.time,
+      'the lease ran out',
+    );
     assert.deepEqual([reasonOf(world), world.cloud.lockOn('sub1')], ['Locked', lock]);
     await world.edit({ checkInterval: null });
   },

@@ -21,12 +21,12 @@ export async function runFor(world, operator, ms) {
 }
 
 function ourLocks(world) {
-  const claimed = (lock) => world.claimed?.includes(lock.instanceId);
+  const claimed = (lock) => world.claimed.includes(lock.instanceId);
   return world.cloud
     .liveLocks()
     .filter(
       (lock) =>
-        lock.resourceId !== STRANGER && !claimed(lock) && !world.forfeited?.includes(nameOf(lock)),
+        lock.resourceId !== STRANGER && !claimed(lock) && !world.forfeited.includes(nameOf(lock)),
     );
 }
 

@@ -31,6 +31,9 @@ export class World {
   objects = new Map();
   violations = [];
   trace = [];
+  /** Locks that the promises do not cover: claimed subscriptions, and those that a restore forgot. */
+  claimed = [];
+  forfeited = [];
 
   constructor(client, switches = {}) {
     this.client = client;

@@ -77,6 +77,7 @@ export async function checkLocks(
     failed: error !== undefined,
     clusterId: view.installation.clusterId,
     settlesAt: (pair) => doubts.settlesAt(pair, current.binding.deletedAt),
+    mayEcho: (pair) => doubts.mayEcho(pair, current.now),
   });
   return { ...outcome, error, listedAt: reader.listedAt };
 }

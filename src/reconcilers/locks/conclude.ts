@@ -11,7 +11,7 @@ import { diagnose } from './diagnose.ts';
 import { allocate, isMoving, unlinkedSeats, type Allocation, type Holding } from './holdings.ts';
 import { toLedgerLock } from './intents.ts';
 import { ownerOf } from './rivals.ts';
-import type { Situation } from './situation.ts';
+import type { SeatPair, Situation } from './situation.ts';
 
 const CONTENDED_RETRY_MS = 1000;
 /** A racer in another cluster may have taken a new pool lock over without a word. */
@@ -38,6 +38,7 @@ interface Terms {
   failed: boolean;
   clusterId: string;
   settlesAt: (pair: Pair) => number;
+  mayEcho: (pair: Pair) => boolean;
 }
 
 /** Turns what a check learnt into what to store. A record goes only once its lock is seen gone. */
@@ -55,11 +56,15 @@ export function conclude(situation: Situation, terms: Terms): LockOutcome {
     (it) => !carried.includes(it) && mayYetBeHeld(situation, it, terms),
   );
   const remembered = [...carried, ...doubtful];
+  const echoing = holdings.filter(terms.mayEcho);
   return {
     locks: [...holdings.map(toLockStatus), ...carried.flatMap((it) => it.stored ?? [])].sort(
       bySeat,
     ),
-    intents: remembered.flatMap((it) => intentFor(situation, it, doubtful.includes(it)) ?? []),
+    intents: [
+      ...remembered.flatMap((it) => intentFor(situation, it, doubtful.includes(it)) ?? []),
+      ...echoing.map((it) => ({ ...intentOf(situation, it), repeated: true })),
+    ],
     ledger: ledgerFor(situation, holdings, remembered, terms.clusterId),
     subscriptions: holdings.flatMap(({ reading }) => reading.subscription ?? []),
     answered: survey.readings.size > 0 || survey.pool !== undefined,
@@ -68,7 +73,10 @@ export function conclude(situation: Situation, terms: Terms): LockOutcome {
     problem: terms.failed ? undefined : diagnose(situation, allocation),
     unlinked: unlinkedSeats(situation, allocation),
     notices: [...survey.done].flatMap(([key, done]) => noticeOf(situation, key, done) ?? []),
-    recheckAt: [...doubtful.map(terms.settlesAt), ...followUps(situation, allocation)],
+    recheckAt: [
+      ...[...doubtful, ...echoing].map(terms.settlesAt),
+      ...followUps(situation, allocation),
+    ],
   };
 }
 
@@ -103,15 +111,20 @@ function mayYetBeHeld(
   return retried && survey.done.get(pairKey(record)) === 'intended';
 }
 
+/** The status needs an intent for a doubt that it has already, or that the ledger cannot hold. */
 function intentFor(
-  { binding, now }: Situation,
+  situation: Situation,
   record: LockRecord,
   doubtful: boolean,
 ): Intent | undefined {
-  const { instanceId, resourceId, seat, target } = record;
-  const known = binding.status.intents?.find((intent) => samePair(intent, record));
-  if (known ?? (target || !doubtful)) return known;
-  return { instanceId, resourceId, seat, at: new Date(now).toISOString() };
+  const known = situation.binding.status.intents?.some((intent) => samePair(intent, record));
+  return known === true || (doubtful && !record.target) ? intentOf(situation, record) : undefined;
+}
+
+function intentOf({ binding, now }: Situation, pair: SeatPair): Intent {
+  const { instanceId, resourceId, seat } = pair;
+  const known = binding.status.intents?.find((intent) => samePair(intent, pair));
+  return known ?? { instanceId, resourceId, seat, at: new Date(now).toISOString() };
 }
 
 function ledgerFor(

@@ -13,6 +13,8 @@ interface Doubt {
   own: boolean;
   /** No call was sent, or each was plainly refused. */
   harmless: boolean;
+  /** A call was made, or is about to be, while the lock existed or another call was unanswered. */
+  repeated?: boolean;
   settlesAt: number;
 }
 
@@ -29,11 +31,12 @@ export class Doubts {
     for (const key of this.#doubts.keys()) if (!records.has(key)) this.#doubts.delete(key);
     for (const [key, record] of records) {
       if (this.knows(record)) continue;
-      const { intendedAt } = record;
+      const { intendedAt, repeated } = record;
       this.#doubts.set(key, {
         intendedAt,
         own: false,
         harmless: false,
+        repeated,
         settlesAt: now + SETTLE_MS,
       });
     }
@@ -57,19 +60,30 @@ export class Doubts {
     return own || settlesAt === 0 ? settlesAt : Math.max(settlesAt, deletedAt + SETTLE_MS);
   }
 
+  /** Whether a call could still lock again after the lock that is held now has been released. */
+  mayEcho(pair: Pair, now: number): boolean {
+    return this.#of(pair)?.repeated === true && now < this.settlesAt(pair);
+  }
+
   intend(pair: Pair, intendedAt: number, recordedBefore: boolean): void {
     const settlesAt = this.settlesAt(pair);
     this.#doubts.set(pairKey(pair), {
       intendedAt,
       own: true,
       harmless: !recordedBefore,
+      repeated: intendedAt < settlesAt,
       settlesAt,
     });
   }
 
   /** The call locked, or may have: `unansweredAt` is set when nobody knows. */
   sent(pair: Pair, unansweredAt?: number): void {
-    const doubt = this.#of(pair) ?? { intendedAt: undefined, own: true, settlesAt: 0 };
+    const doubt = this.#of(pair) ?? {
+      intendedAt: undefined,
+      own: true,
+      repeated: true,
+      settlesAt: 0,
+    };
     const settlesAt = unansweredAt === undefined ? doubt.settlesAt : unansweredAt + SETTLE_MS;
     this.#doubts.set(pairKey(pair), { ...doubt, harmless: false, settlesAt });
   }
@@ -79,7 +93,7 @@ export class Doubts {
     const doubt = this.#of(pair);
     if (!doubt) return;
     doubt.harmless = false;
-    if (!doubt.own) doubt.settlesAt = 0;
+    if (!doubt.own && !doubt.repeated) doubt.settlesAt = 0;
   }
 
   /** Keeps only what a later check could need. */

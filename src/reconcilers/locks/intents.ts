@@ -24,16 +24,15 @@ export function toLedgerLock(
 export async function writeIntents(
   editor: BindingEditor,
   clusterId: string,
-  pairs: SeatPair[],
+  pairs: (SeatPair & { repeated?: boolean })[],
   at: number,
 ): Promise<void> {
   const records = recordsOf(editor.binding, clusterId);
   const firsts: LedgerLock[] = [];
-  const others: SeatPair[] = [];
+  const others: typeof pairs = [];
   for (const pair of pairs) {
-    const entry = records.has(pairKey(pair))
-      ? undefined
-      : toLedgerLock(editor.binding, clusterId, pair, at);
+    const isFirst = !records.has(pairKey(pair)) && !pair.repeated;
+    const entry = isFirst ? toLedgerLock(editor.binding, clusterId, pair, at) : undefined;
     if (entry) firsts.push(entry);
     else others.push(pair);
   }
@@ -42,11 +41,12 @@ export async function writeIntents(
   if (others.length === 0) return;
   const { status } = editor.binding;
   const earlier = (status.intents ?? []).filter((it) => !others.some((pair) => samePair(pair, it)));
-  const added = others.map(({ instanceId, resourceId, seat }) => ({
+  const added = others.map(({ instanceId, resourceId, seat, repeated }) => ({
     instanceId,
     resourceId,
     seat,
     at: new Date(at).toISOString(),
+    repeated: repeated || undefined,
   }));
   await editor.writeStatus({ ...status, intents: [...earlier, ...added] });
 }

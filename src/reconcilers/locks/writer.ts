@@ -66,14 +66,17 @@ export class Writer {
 
   /** The heir records the lock before we forget it, so at no moment does nobody answer for it. */
   async handOver(holding: Holding, heir: Binding): Promise<void> {
-    const { view, editorOf, now } = this.#context;
+    const { view, editorOf, doubts, now } = this.#context;
     const { clusterId } = view.installation;
     const editor = editorOf(view.bindings.get(keyOf(heir)) ?? heir);
     if (editor.binding.generation !== heir.generation || editor.binding.uid !== heir.uid) {
       throw new StaleError(`LicenseBinding ${heir.name}`);
     }
-    if (recordsOf(editor.binding, clusterId).has(pairKey(holding))) await editor.confirm();
-    else await writeIntents(editor, clusterId, [holding], now());
+    // The lock may be the heir's own work, with a call of ours still on its way.
+    const repeated = holding.record?.inDoubt === true || doubts.mayEcho(holding, now());
+    if (recordsOf(editor.binding, clusterId).has(pairKey(holding)) && !repeated)
+      await editor.confirm();
+    else await writeIntents(editor, clusterId, [{ ...holding, repeated }], now());
     this.#survey.done.set(pairKey(holding), 'handed-over');
     this.#log(holding, 'handed a lock over');
   }
@@ -82,7 +85,12 @@ export class Writer {
   async #intend(pairs: SeatPair[], records: Records): Promise<void> {
     const { editor, doubts, view, now } = this.#context;
     const at = now();
-    const fresh = pairs.filter((pair) => !doubts.isOwn(records.get(pairKey(pair))));
+    const fresh = pairs
+      .map((pair) => ({ ...pair, repeated: at < doubts.settlesAt(pair) }))
+      .filter((pair) => {
+        const record = records.get(pairKey(pair));
+        return !doubts.isOwn(record) || (pair.repeated && !record?.repeated);
+      });
     const before = editor.binding;
     for (const pair of fresh) doubts.intend(pair, at, records.has(pairKey(pair)));
     await writeIntents(editor, view.installation.clusterId, fresh, at);

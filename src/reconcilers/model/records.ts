@@ -13,6 +13,8 @@ export interface LockRecord extends Pair {
   intendedAt?: number;
   /** A call to take it may have been sent, and its outcome is not in the status. */
   inDoubt: boolean;
+  /** Several calls may be on their way, so to see the lock does not settle the doubt. */
+  repeated?: boolean;
 }
 
 export type Records = Map<string, LockRecord>;
@@ -35,8 +37,8 @@ export function recordsOf({ namespace, ledger, status }: Binding, clusterId: str
     if (claimed) records.delete(pairKey(stored));
     else note({ instanceId, resourceId, seat, stored, inDoubt: false });
   }
-  for (const { instanceId, resourceId, seat, at } of status.intents ?? []) {
-    note({ instanceId, resourceId, seat, intendedAt: Date.parse(at), inDoubt: true });
+  for (const { instanceId, resourceId, seat, at, repeated } of status.intents ?? []) {
+    note({ instanceId, resourceId, seat, intendedAt: Date.parse(at), inDoubt: true, repeated });
   }
   return records;
 }

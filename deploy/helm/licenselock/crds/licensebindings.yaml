@@ -306,6 +306,9 @@ spec:
                       at:
                         type: string
                         description: When the intent was recorded.
+                      repeated:
+                        description: An earlier call may still arrive, even once the lock is held.
+                        type: boolean
                     x-kubernetes-preserve-unknown-fields: true
                 lapses:
                   description: Seats that have lost their licence.
