@@ -6,16 +6,16 @@ import { crowd, gates, one, tenThousand, thousand } from './measures.ts';
 import { report } from './report.ts';
 
 const MEASURES = {
-  one: { measure: one, runs: 5, contenders: CONTENDERS },
-  thousand: { measure: thousand, runs: 5, contenders: ['floor', ...CONTENDERS] },
-  gates: { measure: gates, runs: 3, contenders: ['licenselock'] },
-  crowd: { measure: crowd, runs: 3, contenders: ['licenselock'] },
-  'ten-thousand': { measure: tenThousand, runs: 3, contenders: CONTENDERS },
+  one: { measure: one, contenders: CONTENDERS },
+  thousand: { measure: thousand, contenders: ['floor', ...CONTENDERS] },
+  gates: { measure: gates, contenders: ['licenselock'] },
+  crowd: { measure: crowd, contenders: ['licenselock'] },
+  'ten-thousand': { measure: tenThousand, contenders: CONTENDERS },
 };
 
 const { values } = parseArgs({
   options: {
-    runs: { type: 'string' },
+    runs: { type: 'string', default: '3' },
     only: { type: 'string' },
     without: { type: 'string', multiple: true },
   },
@@ -30,9 +30,9 @@ console.error('Building both operators. The first time takes a few minutes.');
 await build();
 const figures = { floor: {}, baseline: {}, licenselock: {} };
 for (const title of chosen) {
-  const { measure, runs, contenders } = MEASURES[title];
+  const { measure, contenders } = MEASURES[title];
   // The contenders take turns, so that a slow spell of the machine falls on all of them.
-  for (let run = 1; run <= Number(values.runs ?? runs); run++) {
+  for (let run = 1; run <= Number(values.runs); run++) {
     for (const contender of contenders.filter((it) => !values.without?.includes(it))) {
       const result = await measure(contender);
       console.error(

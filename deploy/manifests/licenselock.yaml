@@ -284,8 +284,8 @@ spec:
             limits:
               memory: 384Mi
             requests:
-              cpu: 50m
-              memory: 128Mi
+              cpu: 20m
+              memory: 96Mi
           securityContext:
             allowPrivilegeEscalation: false
             capabilities:

@@ -67,7 +67,7 @@ affinity: {}
 topologySpreadConstraints: [] # across nodes, where possible
 
 resources:
-  requests: { cpu: 50m, memory: 128Mi }
+  requests: { cpu: 20m, memory: 96Mi }
   limits: { memory: 384Mi }
 podSecurityContext:
   runAsNonRoot: true
