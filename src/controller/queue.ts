@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
 /** A timer cannot be set further ahead than this; a key woken early is simply scheduled again. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
@@ -127,14 +129,15 @@ export class WorkQueue {
       this.#ready[priority].delete(lane);
       lane.waiting[priority].delete(key);
       this.#waiting.delete(key);
-      this.#run(key, lane, addedAt);
+      this.#run(key, lane, addedAt, priority);
     }
   }
 
-  #run(key: string, lane: Lane, addedAt: number): void {
+  #run(key: string, lane: Lane, addedAt: number, priority: Priority): void {
     const since = performance.now();
     // Deferred, so that a listener that adds a key finishes before the work on it begins.
-    const done = Promise.resolve()
+    // Periodic work may need no I/O, and thousands of keys in a row would starve the event loop.
+    const done = (priority === 'periodic' ? nextTurn() : Promise.resolve())
       .then(() => this.#options.work(key, since - addedAt))
       .finally(() => this.#finish(key, lane));
     this.#active.set(key, { since, done });

@@ -1,4 +1,5 @@
 import { afterEach, expect, jest, test } from '@jest/globals';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { backoffDelay } from '../../../src/controller/backoff.ts';
 import { WorkQueue } from '../../../src/controller/queue.ts';
 
@@ -10,10 +11,7 @@ function queueOf(options) {
   const running = new Map();
   const work = (key) => new Promise((resolve) => (started.push(key), running.set(key, resolve)));
   const queue = new WorkQueue({ concurrency: 1, work, ...options });
-  const idle = () =>
-    new Promise((resolve) =>
-      process.nextTick(() => Promise.resolve().then(() => process.nextTick(resolve))),
-    );
+  const idle = () => nextTurn().then(() => nextTurn());
   const finish = (key) => (running.get(key)(), idle());
   return { queue, started, finish, idle };
 }
@@ -63,6 +61,16 @@ test('many lanes share a limit, and take turns with changes first', async () => 
   expect(started).toEqual(['a1', 'b1', 'c1', 'd1']);
   for (const key of ['a1', 'b1', 'c1']) await finish(key);
   expect(started.slice(4)).toEqual(['f1', 'a2', 'e1']);
+});
+
+test('a long run of periodic work leaves turns for everything else', async () => {
+  let done = 0;
+  const queue = new WorkQueue({ concurrency: 2, work: async () => void done++ });
+  for (let n = 0; n < 100; n++) queue.add(`${n}`, 'periodic');
+  queue.start();
+  await nextTurn();
+  expect(done).toBe(2);
+  await queue.stop();
 });
 
 test('a schedule replaces the last one, and a far one does not fire at once', () => {
