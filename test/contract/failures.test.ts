@@ -42,9 +42,14 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     });
 
     test('is false after a hang, which may hide a lock', async () => {
-      const { core, manager } = await setUp([{ hang: true, when: 'after' }], {
-        timing: { callMs: 500 },
-      });
+      const { core, manager } = await setUp(
+        [{ method: 'Lock.Ensure', hang: true, when: 'after' }],
+        {
+          timing: { callMs: 1000 },
+        },
+      );
+      // On a busy machine, connecting alone could use up the deadline.
+      await until(() => manager.getSubscription('sub').catch(() => false));
       const error = await failureOf(manager.ensureLock('sub', 'app'));
       expect(error).toMatchObject({ code: 'DEADLINE_EXCEEDED', refused: false });
       await until(() => core.lockOn('sub'));

@@ -105,12 +105,20 @@ test('an idle watch is renewed with no complaint, and a stalled one is replaced'
   await until(['after-a-while', 'in-the-stall']);
 });
 
+/** A built-in kind's watch cache may reach back to version 1. Our CRD came later, so its cannot. */
+async function watchFromLongAgo(watch, _, options, onEvent) {
+  const path = '/apis/licenselock.dev/v1alpha1/licensebindings';
+  const query = { ...options.query, resourceVersion: '1' };
+  // While that cache fills, the answer is 429.
+  throw await eventually(async () => {
+    const error = await watch(path, { ...options, query }, onEvent).catch((thrown) => thrown);
+    expect(error).toMatchObject({ status: 410 });
+    return error;
+  });
+}
+
 test.each([
-  [
-    'as an event',
-    (watch, path, options, onEvent) =>
-      watch(path, { ...options, query: { ...options.query, resourceVersion: '1' } }, onEvent),
-  ],
+  ['as an event', watchFromLongAgo],
   ['as a status', () => Promise.reject(new ApiError('too old', { status: 410 }))],
 ])('a 410 %s leads to one relist, which sees a deletion in the gap', async (_, expire) => {
   const s = await setUp();

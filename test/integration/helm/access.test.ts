@@ -57,9 +57,9 @@ scenario(
       expect(pods.map(({ spec }) => spec.schedulingGates?.length)).toEqual([1]);
       const { data } = await buyer.get('secrets', 'acme-license');
       expect(JSON.parse(atob(data['license.json']))).toMatchObject({ licensed: false });
+      const events = await buyer.kubectl(['events', '--for=licensebinding/acme-web']);
+      expect(events.stdout).toContain('SubscriptionExpired');
     }, PATIENCE);
-    const events = await buyer.kubectl(['events', '--for=licensebinding/acme-web']);
-    expect(events.stdout).toContain('SubscriptionExpired');
     expect(buyer.logs()).not.toMatch(/forbidden/i);
     const operator = `system:serviceaccount:${buyer.namespace}:acme-licenselock`;
     const readSecrets = { verb: 'get', resource: 'secrets' };

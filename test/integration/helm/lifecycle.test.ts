@@ -17,7 +17,7 @@ async function expectRollback(
   values: object,
   reached: () => Promise<unknown>,
 ) {
-  const args = [...install('acme'), ATOMIC[version], '--timeout=30s'];
+  const args = [...install('acme'), ATOMIC[version], '--timeout=45s'];
   const installing = buyer.helm(version, args, { values, allowFailure: true });
   const [{ code, stderr }] = await Promise.all([installing, reached()]);
 

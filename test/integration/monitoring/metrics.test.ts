@@ -70,7 +70,7 @@ withPrometheus('with Prometheus', () => {
         ]),
       );
       const lint = await promtool(['check', 'metrics'], { input: exposition, allowFailure: true });
-      // prom-client gives three of its own gauges the suffix of a counter.
+      // prom-client gives three of its own gauges the suffix of a counter, and dashboards use them.
       expect(lint.stderr.replace(/^nodejs_active_\w+_total .*\n/gm, '')).toBe('');
 
       expect(await standby.metrics()).not.toContain('binding="');

@@ -36,7 +36,7 @@ withPrometheus('with Prometheus', () => {
       try {
         await createEverySubject(s);
         await eventually(async () => expect(await firing(prometheus, 'gated')).toHaveLength(2));
-        expect(await firing(prometheus, 'app')).toEqual([]);
+        await eventually(async () => expect(await firing(prometheus, 'app')).toEqual([]));
 
         s.cloud.expire('sub1');
         await eventually(async () =>

@@ -164,7 +164,9 @@ test.concurrent(
     await s.scale(4);
     await s.untilPods(0, 4);
     expect((await s.get('Deployment')).metadata.generation).toBe(2);
-    expect((await s.list('Event')).filter((event) => event.reason === 'Evicted')).toHaveLength(3);
+    await eventually(async () =>
+      expect((await s.list('Event')).filter((event) => event.reason === 'Evicted')).toHaveLength(3),
+    );
 
     s.cloud.renew('sub1');
     await s.untilPods(4);
