@@ -5,7 +5,7 @@ import { clientFor } from './world.ts';
 
 /** An API server with no controllers, so that nothing happens but what a simulation does. */
 export async function startApiServer() {
-  const cluster = await startCluster({ controllers: false });
+  const cluster = await startCluster({ controllers: false, forWrites: true });
   await installCrds(connect(cluster.kubeconfig));
   const client = clientFor(cluster.kubeconfig);
   // The operator's jitter would make one seed play out in different ways.

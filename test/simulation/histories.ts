@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { sideBySide } from '../../src/async/side-by-side.ts';
 import { SWITCHES } from '../support/emulator.ts';
 import { binding, named, POOL, workload } from '../support/manifests.ts';
 import { FAULTS, SimulatedOperator } from './operator.ts';
@@ -145,15 +146,9 @@ const SIDE_BY_SIDE = 8;
 export async function playHistories(client, seed, count, { shrink = true } = {}) {
   const property = fc.asyncProperty(history, (it) => play(client, it));
   const numRuns = Math.ceil(count / SIDE_BY_SIDE);
-  await Promise.all(
-    Array.from({ length: SIDE_BY_SIDE }, (_, lane) =>
-      fc.assert(property, {
-        seed: seed * SIDE_BY_SIDE + lane,
-        numRuns,
-        endOnFailure: !shrink,
-        includeErrorInReport: true,
-      }),
-    ),
+  const seeds = Array.from({ length: SIDE_BY_SIDE }, (_, lane) => seed * SIDE_BY_SIDE + lane);
+  await sideBySide(seeds, (seed) =>
+    fc.assert(property, { seed, numRuns, endOnFailure: !shrink, includeErrorInReport: true }),
   );
   return numRuns * SIDE_BY_SIDE;
 }

@@ -14,14 +14,23 @@ const { values } = parseArgs({
 });
 const total = Number(values.histories);
 const began = Date.now();
+const failed = [];
 for (let played = 0, seed = Number(values.seed); played < total; seed++) {
+  const count = Math.min(BATCH, total - played);
   const server = await startApiServer();
-  try {
-    played += await playHistories(server.client, seed, Math.min(BATCH, total - played));
-  } finally {
-    await server.stop();
-  }
+  await playHistories(server.client, seed, count).catch((error) => {
+    console.error(error.message);
+    failed.push(seed);
+  });
+  await server.stop();
+  played += count;
+  const outcome = failed.includes(seed) ? 'FAILED' : 'held';
   console.log(
-    `${played} of ${total} histories held (seed ${seed}, ${Math.round((Date.now() - began) / 1000)} s)`,
+    `Seed ${seed} ${outcome}: ${played} of ${total}, ${Math.round((Date.now() - began) / 1000)} s`,
   );
 }
+for (const seed of failed)
+  console.error(
+    `To repeat: npm run test:soak -- --seed ${seed} --histories ${Math.min(BATCH, total)}`,
+  );
+process.exitCode = failed.length > 0 ? 1 : 0;
