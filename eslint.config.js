@@ -4,13 +4,14 @@ import tseslint from 'typescript-eslint';
 
 /** What each folder of src/ may import besides itself. */
 const layers = {
+  async: [],
   text: [],
   crds: [],
   telemetry: [],
-  controller: ['telemetry', 'text'],
-  marketplace: ['telemetry', 'text'],
-  emulator: ['marketplace', 'crds', 'telemetry', 'text'],
-  reconcilers: ['controller', 'marketplace', 'crds', 'telemetry', 'text'],
+  controller: ['telemetry', 'text', 'async'],
+  marketplace: ['telemetry', 'text', 'async'],
+  emulator: ['marketplace', 'crds', 'telemetry', 'text', 'async'],
+  reconcilers: ['controller', 'marketplace', 'crds', 'telemetry', 'text', 'async'],
 };
 
 const importRules = Object.entries(layers).map(([layer, allowed]) => {

@@ -6,7 +6,6 @@ import { toBinding, type Binding } from '../reconcilers/model/binding.ts';
 import { count } from '../reconcilers/model/problems.ts';
 import { ControllerMetrics } from '../telemetry/controller-metrics.ts';
 import { createLogger } from '../telemetry/log.ts';
-import { InputError } from '../text/decode.ts';
 import * as cluster from './cluster.ts';
 import { Drain, type Holdup } from './draining.ts';
 import { duration } from './flags.ts';
@@ -99,7 +98,8 @@ async function prepare(options: DrainOptions): Promise<Drain | undefined> {
   const { allowResourceId, requireCredentialsRef } = options;
   const log = createLogger('error');
   return new Drain({
-    ...openLeniently(options, log),
+    // An install that failed on a broken key is rolled back by a drain with that same key.
+    ...openMarketplace(options, { log, forgiveBadFile: true }),
     cluster: connected,
     installation: { clusterId, className: options.class },
     namespaces: namespace ? [namespace] : [],
@@ -108,28 +108,6 @@ async function prepare(options: DrainOptions): Promise<Drain | undefined> {
     metrics: new ControllerMetrics(new Registry()),
     log,
   });
-}
-
-/**
- * An install that failed on a broken key is rolled back by a drain with that same key. So a bad
- * file counts only when a call needs it, and the call then says what is wrong with it.
- */
-function openLeniently(
-  options: DrainOptions,
-  log: ReturnType<typeof createLogger>,
-): ReturnType<typeof openMarketplace> {
-  try {
-    return openMarketplace(options, { log });
-  } catch (error) {
-    const { serviceAccountKeyFile, iamTokenFile, ...rest } = options;
-    const path = serviceAccountKeyFile || iamTokenFile;
-    if (!(error instanceof InputError) || !path) throw error;
-    const { marketplace } = openMarketplace(rest, { log });
-    return {
-      marketplace,
-      credentials: { kind: serviceAccountKeyFile ? 'key-file' : 'token-file', path },
-    };
-  }
 }
 
 function consequence({ spec, status }: Binding, releases: string[]): string {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { sideBySide } from '../async/side-by-side.ts';
 import { ignoring } from '../controller/api-error.ts';
 import { keyOf, pathOf } from '../controller/resources.ts';
 import { conditionOf } from '../crds/status.ts';
@@ -76,9 +77,7 @@ export class Drain {
     const deadline = sleep(timeoutMs, undefined, { ref: false });
     const gone = this.#whenGone(bindings);
     this.#operator.lead();
-    for (let from = 0; from < bindings.length; from += BATCH) {
-      await Promise.all(bindings.slice(from, from + BATCH).map((binding) => this.#delete(binding)));
-    }
+    await sideBySide(bindings, (binding) => this.#delete(binding), BATCH);
     await Promise.race([gone, deadline]);
     await this.#operator.stop();
     await this.#operator.flushEvents();

@@ -1,7 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { LaunchOptions } from '../emulator/launch.ts';
-import type { BindAddress } from '../emulator/serve.ts';
-import { duration, wholeNumber } from './flags.ts';
+import { bindAddress, duration, wholeNumber } from './flags.ts';
 
 const EXAMPLES = `
 Examples:
@@ -56,14 +55,8 @@ async function runEmulator(options: LaunchOptions): Promise<void> {
 
 function bindFlag(flags: string, description: string, address: string): Option {
   return new Option(flags, `${description}; port 0 takes a free one`)
-    .argParser(parseBindAddress)
-    .default(parseBindAddress(address), address);
-}
-
-function parseBindAddress(text: string): BindAddress {
-  const [, ipv6, host, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d+)$/i.exec(text.trim()) ?? [];
-  if (Number(port) <= 65_535) return { host: ipv6 ?? host ?? '', port: Number(port) };
-  throw new InvalidArgumentError('It must be HOST:PORT, or :PORT for every interface.');
+    .argParser(bindAddress)
+    .default(bindAddress(address), address);
 }
 
 function repeatable(flags: string, description: string): Option {

@@ -1,5 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { DURATION_HINT, parseDuration } from '../crds/duration.ts';
+import type { BindAddress } from '../telemetry/endpoints.ts';
 
 /** The command was called wrongly: exit code 2. */
 export class UsageError extends Error {
@@ -41,6 +42,12 @@ export function duration(text: string): number {
   if (ms === undefined) throw new InvalidArgumentError(`It ${DURATION_HINT}.`);
   if (ms < 1000) throw new InvalidArgumentError('It must be at least 1s.');
   return ms;
+}
+
+export function bindAddress(text: string): BindAddress {
+  const [, ipv6, host, port] = /^(?:\[([\w:.%]+)\]|([\w.-]*)):(\d+)$/.exec(text.trim()) ?? [];
+  if (Number(port) <= 65_535) return { host: ipv6 ?? (host || undefined), port: Number(port) };
+  throw new InvalidArgumentError('It must be HOST:PORT, or :PORT for every interface.');
 }
 
 export function matching(pattern: RegExp, expectation: string): (text: string) => string {

@@ -46,17 +46,29 @@ function marketplaceFlags(): Option[] {
   ];
 }
 
+interface Opening extends Pick<ConnectOptions, 'log' | 'onCall'> {
+  /** A bad key or token file fails each call that needs it, rather than the command. */
+  forgiveBadFile?: boolean;
+}
+
 /** Checks the flags and their files, and contacts nothing. */
 export function openMarketplace(
   options: MarketplaceOptions,
-  hooks: Pick<ConnectOptions, 'log' | 'onCall'>,
+  { forgiveBadFile = false, ...hooks }: Opening,
 ): { marketplace: Marketplace; credentials: Credentials } {
   checkOneWayToAuthenticate(options);
+  const credentials = checkedCredentials(options, forgiveBadFile);
+  return { marketplace: connectMarketplace({ ...options, ...hooks }), credentials };
+}
+
+function checkedCredentials(options: MarketplaceOptions, forgiveBadFile: boolean): Credentials {
   try {
-    const credentials = credentialsOf(options);
-    return { marketplace: connectMarketplace({ ...options, ...hooks }), credentials };
+    return credentialsOf(options);
   } catch (error) {
-    throw error instanceof CredentialsError ? new InputError(error.message) : error;
+    if (!(error instanceof CredentialsError)) throw error;
+    if (!forgiveBadFile) throw new InputError(error.message);
+    const { serviceAccountKeyFile: keyFile, iamTokenFile = '' } = options;
+    return { kind: keyFile ? 'key-file' : 'token-file', path: keyFile || iamTokenFile };
   }
 }
 

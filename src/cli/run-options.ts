@@ -1,4 +1,4 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import type { Command } from 'commander';
 import type { KubeconfigOptions } from '../controller/kubeconfig.ts';
 import type { BindAddress } from '../telemetry/endpoints.ts';
 import { LOG_LEVELS, type LogLevel } from '../telemetry/log.ts';
@@ -8,7 +8,7 @@ import {
   dnsLabel,
   type InstallationOptions,
 } from './cluster.ts';
-import { booleanFlag, duration, flag, matching, wholeNumber } from './flags.ts';
+import { bindAddress, booleanFlag, duration, flag, matching, wholeNumber } from './flags.ts';
 import { addMarketplaceOptions, type MarketplaceOptions } from './marketplace-options.ts';
 
 export interface TenancyOptions {
@@ -62,10 +62,10 @@ export function addRunOptions(command: Command): Command {
       matching(/^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/, 'the name of a Kubernetes object'),
     ),
     flag('--metrics-bind-address <host:port>', '/metrics; 0 is off')
-      .argParser(toAddress)
+      .argParser(addressOrOff)
       .default({ port: 8080 }, ':8080'),
     flag('--health-probe-bind-address <host:port>', '/healthz and /readyz; 0 is off')
-      .argParser(toAddress)
+      .argParser(addressOrOff)
       .default({ port: 8081 }, ':8081'),
     flag('--log-level <level>', 'how much to log').choices(LOG_LEVELS).default('info'),
   ]) {
@@ -79,10 +79,6 @@ function addNamespaces(text: string, earlier: string[] = []): string[] {
   return [...new Set([...earlier, ...names.map(dnsLabel)])].sort();
 }
 
-function toAddress(text: string): BindAddress | false {
-  if (text.trim() === '0') return false;
-  const [, bracketed, plain, port] = /^(?:\[(.+)\]|([^:]*)):(\d{1,5})$/.exec(text.trim()) ?? [];
-  if (!port || Number(port) > 65_535)
-    throw new InvalidArgumentError('It must be like :8080 or 127.0.0.1:8080, or 0 for off.');
-  return { host: bracketed ?? (plain || undefined), port: Number(port) };
+function addressOrOff(text: string): BindAddress | false {
+  return text.trim() !== '0' && bindAddress(text);
 }

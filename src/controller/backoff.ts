@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-
 export interface Backoff {
   firstMs: number;
   maxMs: number;
@@ -9,9 +7,4 @@ export interface Backoff {
 export function backoffDelay({ firstMs, maxMs }: Backoff, failures: number): number {
   const ceiling = Math.min(maxMs, firstMs * 2 ** Math.max(0, failures - 1));
   return ceiling * (1 - Math.random() / 5);
-}
-
-/** Sleeps, but resolves at once when the signal aborts. */
-export function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return sleep(ms, undefined, { signal }).catch(() => undefined);
 }

@@ -47,11 +47,11 @@ export class Connection {
     const fresh = performance.now() < this.#expiresAt ? this.#session : undefined;
     const session = fresh ?? (await this.#authenticateOnce());
     return (this.server.protocol === 'https:' ? https : http).request({
-      ...this.#address,
       method,
       path: this.server.pathname.replace(/\/$/, '') + path,
-      headers: { ...session.headers, ...headers },
+      headers: Object.assign({}, session.headers, headers),
       agent: watch ? session.watchAgent : session.agent,
+      ...this.#address,
     });
   }
 

@@ -54,7 +54,7 @@ export class EventRecorder implements Recorder {
   record(subject: Subject, notice: Notice): void {
     const backlog = this.#backlogs[notice.type];
     if (backlog.length >= MAX_BACKLOG) backlog.shift();
-    backlog.push({ ...notice, subject, at: Date.now() });
+    backlog.push({ subject, at: Date.now(), ...notice });
     this.#sending ??= this.#drain();
   }
 

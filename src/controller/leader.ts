@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
+import { pause } from '../async/pause.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { hasStatus } from './api-error.ts';
-import { pause } from './backoff.ts';
 import type { KubeClient } from './client.ts';
 import { LEASES, pathOf, toMicroTime, type Named } from './resources.ts';
 

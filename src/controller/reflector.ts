@@ -1,6 +1,7 @@
+import { pause } from '../async/pause.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { ApiError, hasStatus } from './api-error.ts';
-import { backoffDelay, pause, type Backoff } from './backoff.ts';
+import { backoffDelay, type Backoff } from './backoff.ts';
 import type { KubeClient, Query } from './client.ts';
 import { keyOf, pathOf, type KubeObject, type Resource } from './resources.ts';
 import { isNewer, type Store, type Stored } from './store.ts';

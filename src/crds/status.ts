@@ -140,7 +140,10 @@ export type Intent = z.output<typeof intent>;
 export type Lapse = z.output<typeof lapse>;
 export type ClaimStatus = z.output<typeof claim>;
 
-export function conditionOf(status: BindingStatus, type: ConditionType): Condition | undefined {
+export function conditionOf(
+  status: Pick<BindingStatus, 'conditions'>,
+  type: ConditionType,
+): Condition | undefined {
   return status.conditions?.find((it) => it.type === type);
 }
 

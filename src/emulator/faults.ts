@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
+import { pause } from '../async/pause.ts';
 import type { Code } from '../marketplace/errors.ts';
-import { pause } from '../marketplace/timing.ts';
 import { StatusError } from '../marketplace/transport.ts';
 
 export interface Fault {

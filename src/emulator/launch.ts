@@ -4,11 +4,12 @@ import { readCertificates } from '../marketplace/certificates.ts';
 import { readKeyFile, readTokenFile } from '../marketplace/credentials.ts';
 import { CredentialsError } from '../marketplace/errors.ts';
 import { StatusError } from '../marketplace/transport.ts';
+import type { BindAddress } from '../telemetry/endpoints.ts';
 import { InputError, readTextFile } from '../text/decode.ts';
 import { EmulatorCore } from './core.ts';
 import type { TlsIdentity } from './http-server.ts';
 import { parseInput } from './schemas.ts';
-import { serve, type BindAddress, type Serving } from './serve.ts';
+import { serve, type Serving } from './serve.ts';
 import { readSubscriptionsFile } from './subscriptions-file.ts';
 import { switchesSchema } from './switches.ts';
 

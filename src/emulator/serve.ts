@@ -1,15 +1,10 @@
 import { once } from 'node:events';
 import { createServer, isIPv6, type AddressInfo, type Server } from 'node:net';
 import { ServerCredentials } from '@grpc/grpc-js';
+import type { BindAddress } from '../telemetry/endpoints.ts';
 import type { EmulatorCore } from './core.ts';
 import { createGrpcServer } from './grpc-server.ts';
 import { createHttpServer, type TlsIdentity } from './http-server.ts';
-
-export interface BindAddress {
-  /** Empty for every interface. */
-  host: string;
-  port: number;
-}
 
 export interface ServeOptions {
   grpc: BindAddress;
@@ -58,12 +53,12 @@ function grpcCredentials(tls: TlsIdentity | undefined): ServerCredentials {
 
 async function listen(server: Server, { host, port }: BindAddress, name: string): Promise<string> {
   try {
-    await once(server.listen(port, host || undefined), 'listening');
+    await once(server.listen(port, host), 'listening');
   } catch (cause) {
     const { code = 'unknown error' } = cause as NodeJS.ErrnoException;
     const reason = code === 'EADDRINUSE' ? 'the port is in use' : code;
     const fix = `choose another --${name}-bind-address`;
-    throw new Error(`cannot listen on ${host}:${port} (${reason}): ${fix}`, { cause });
+    throw new Error(`cannot listen on ${host ?? ''}:${port} (${reason}): ${fix}`, { cause });
   }
   const bound = server.address() as AddressInfo;
   return `${isIPv6(bound.address) ? `[${bound.address}]` : bound.address}:${bound.port}`;

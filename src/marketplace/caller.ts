@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { pause } from '../async/pause.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { messageOf } from '../text/printable.ts';
 import { MarketplaceError, type Code } from './errors.ts';
@@ -6,7 +7,7 @@ import type { WriteOptions } from './license-manager.ts';
 import { isWrite, type Method } from './methods.ts';
 import type { RateLimiter } from './rate-limiter.ts';
 import { redact, secretsOf } from './redact.ts';
-import { Deadline, pause, type Timing } from './timing.ts';
+import { Deadline, type Timing } from './timing.ts';
 import type { TokenCache } from './token-cache.ts';
 import { StatusError, type Reply, type Transport } from './transport.ts';
 
@@ -144,7 +145,7 @@ export class Caller {
     const secrets = secretsOf(request, token);
     const startedAt = performance.now();
     const outcome = await this.connection.transport.send(method, request, attempt).then(
-      (reply) => ({ ...reply, inDoubt, secrets }),
+      (reply) => ({ inDoubt, secrets, ...reply }),
       (error: unknown) => this.statusOf(error, secrets),
     );
     const code = outcome instanceof StatusError ? outcome.code : 'OK';

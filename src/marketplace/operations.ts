@@ -1,10 +1,11 @@
 import type { Status } from '@yandex-cloud/nodejs-sdk/google/rpc/status';
 import type { Operation } from '@yandex-cloud/nodejs-sdk/operation/operation';
+import { pause } from '../async/pause.ts';
 import { PLAIN_REFUSALS, type Answer, type Caller } from './caller.ts';
 import { codeOf, MarketplaceError, type Code } from './errors.ts';
 import { METHODS } from './methods.ts';
 import { redact } from './redact.ts';
-import { Deadline, pause } from './timing.ts';
+import { Deadline } from './timing.ts';
 import { headerMs } from './transport.ts';
 
 /** A replica may not have heard of a new Operation yet. */

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { directClient } from '../support/emulator.ts';
 import { binding, named, POOL, subscriptions, workload } from '../support/manifests.ts';
 import { conditionOf } from '../support/status-rules.ts';
+import { BURSTS } from './bursts.ts';
 import { FLOWS } from './crashes.ts';
 import { SimulatedOperator } from './operator.ts';
 import { checkEnding, checkSafety, runFor, traced } from './verdicts.ts';
@@ -28,6 +29,8 @@ async function behind(operator, seen, unseen) {
 }
 
 export const SITUATIONS = {
+  ...BURSTS,
+
   async 'a target is back, but the cache has yet to hear'(world, operator) {
     await locked(world, operator, { missingTargetTolerance: '0s' });
     await behind(
@@ -79,6 +82,22 @@ export const SITUATIONS = {
     await runFor(world, operator, 3000);
     await world.delete('licensebindings', 'heir');
     await runFor(world, operator, 60_000);
+    assert.deepEqual(world.cloud.liveLocks(), []);
+  },
+
+  async "a lock call arrives after another binding's lock was seen and released"(world, operator) {
+    world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 20_000, count: 1 });
+    await world.create(workload());
+    await world.create(binding());
+    await runFor(world, operator, 0);
+    await world.delete('licensebindings');
+    await world.create(binding({}, 'second'));
+    const next = new SimulatedOperator(world, 'next');
+    next.due.delete(`binding ${world.namespace}/app`);
+    await next.round();
+    assert.equal(world.cloud.liveLocks().length, 1);
+    await world.delete('licensebindings', 'second');
+    await runFor(world, new SimulatedOperator(world, 'last'), 60_000);
     assert.deepEqual(world.cloud.liveLocks(), []);
   },
 

@@ -36,6 +36,7 @@ export class Witness {
   /** After a pause, what was confirmed just before it may be false through no fault of the operator's. */
   wasPaused = false;
   #reads = new Map();
+  #listed = new Map();
   #name;
 
   constructor(world) {
@@ -59,13 +60,14 @@ export class Witness {
       };
     }
     const answer = await perform();
-    if (method === 'getSubscription') {
-      this.#reads.set(args[0], {
-        at: world.time,
-        lock: answer?.locks.find((lock) => lock.state === 'LOCKED'),
-        state: answer?.state,
-      });
-    }
+    const readOf = (subscription) => ({
+      at: world.time,
+      lock: subscription?.locks.find((lock) => lock.state === 'LOCKED'),
+      state: subscription?.state,
+    });
+    if (method === 'getSubscription') this.#reads.set(args[0], readOf(answer));
+    if (method === 'listSubscriptions')
+      this.#listed = new Map(answer.map((it) => [it.id, readOf(it)]));
     if (method === 'ensureLock' || (method === 'findLock' && answer?.state === 'LOCKED'))
       this.#reads.set(args[0], {
         ...this.#reads.get(args[0]),
@@ -93,7 +95,9 @@ export class Witness {
 
   #beforeEnsure(instanceId, resourceId) {
     const { world } = this;
-    const read = this.#reads.get(instanceId);
+    // A list may stand in for the first read of a subscription that the binding names.
+    const named = world.binding(this.#name)?.spec.subscription.instanceId === instanceId;
+    const read = this.#reads.get(instanceId) ?? (named ? this.#listed.get(instanceId) : undefined);
     assert(
       world.time - read?.at <= MAX_READ_AGE_MS,
       `theft: ${instanceId} was locked without a recent read`,

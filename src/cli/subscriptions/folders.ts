@@ -1,6 +1,6 @@
 import { Option } from 'commander';
+import { sideBySide } from '../../async/side-by-side.ts';
 import type { LicenseManager, Subscription } from '../../marketplace/license-manager.ts';
-import { sideBySide } from '../../reconcilers/locks/context.ts';
 import type { Binding } from '../../reconcilers/model/binding.ts';
 import { UsageError } from '../flags.ts';
 import { addCloudId } from '../service.ts';
@@ -50,10 +50,6 @@ export async function listFolders(
 
 export async function readEach(service: LicenseManager, ids: string[]): Promise<Subscription[]> {
   const read = new Map<string, Subscription | undefined>();
-  for (let from = 0; from < ids.length; from += BATCH) {
-    await sideBySide(ids.slice(from, from + BATCH), async (id) => {
-      read.set(id, await service.getSubscription(id));
-    });
-  }
+  await sideBySide(ids, async (id) => void read.set(id, await service.getSubscription(id)), BATCH);
   return ids.flatMap((id) => read.get(id) ?? []);
 }

@@ -8,6 +8,7 @@ import { readToken } from '../claims/token.ts';
 import { BindingEditor, StaleError } from '../cluster/editor.ts';
 import { accountKey } from '../cluster/view.ts';
 import type { Environment, Policy } from '../environment.ts';
+import { Bursts } from '../locks/bursts.ts';
 import { checkLocks, type LockCheck } from '../locks/check.ts';
 import type { CheckContext } from '../locks/context.ts';
 import { Folders } from '../locks/folders.ts';
@@ -52,6 +53,7 @@ export interface Visit {
 /** Asks the License Manager about one binding, and takes or releases what its scene demands. */
 export class Inspector {
   readonly folders: Folders;
+  readonly #bursts: Bursts;
   readonly #env: Environment;
   readonly #policy: Policy;
   readonly #accounts: Accounts;
@@ -63,6 +65,7 @@ export class Inspector {
     this.#policy = policy;
     this.#accounts = accounts;
     this.folders = new Folders(env.view, env.now);
+    this.#bursts = new Bursts(env.now);
   }
 
   async inspect(visit: Visit, periodic: boolean): Promise<Inspection> {
@@ -95,8 +98,8 @@ export class Inspector {
     if (claim?.subscription?.endTime) recheckAt.push(claim.subscription.endTime);
     const { intervalMs } = context;
     return {
-      ...combine(scene, locks, claim),
       times: { beganAt, now: this.#env.now(), intervalMs, listedAt: locks.listedAt, recheckAt },
+      ...combine(scene, locks, claim),
     };
   }
 
@@ -145,6 +148,7 @@ export class Inspector {
       editor,
       view,
       folders: this.folders,
+      bursts: this.#bursts,
       reservation,
       doubts: memory.doubts,
       leases: memory.leases,

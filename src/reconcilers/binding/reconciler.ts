@@ -92,7 +92,7 @@ export class BindingReconciler {
 
     const inspection = spec.suspend ? undefined : await this.#inspectIfDue(visit);
     const secrets = await this.#freeSecrets(editor.binding, spec.credentialsRef?.name);
-    await editor.writeLedger({ ...inspection?.ledger, secrets });
+    await editor.writeLedger({ secrets, ...inspection?.ledger });
     return this.#report(visit, inspection);
   }
 

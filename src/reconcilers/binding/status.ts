@@ -29,12 +29,7 @@ export function deriveStatus(
   const locks = withPods(scene, findings.locks ?? []);
   const lapses = lapsesOf(scene, findings, now);
   const verified = verifiedCondition(binding, findings, now);
-  const standing = new Standing(spec, {
-    ...status,
-    locks,
-    lapses,
-    conditions: verified ? [verified] : [],
-  });
+  const standing = new Standing(spec, { locks, lapses, conditions: verified ? [verified] : [] });
 
   const readiness = readinessOf(scene, findings, standing, now, publicationProblem);
   const certain = verified?.status === 'True' && !findings.verdict?.failure && !scene.obstacle;

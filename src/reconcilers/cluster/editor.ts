@@ -88,7 +88,7 @@ export class BindingEditor {
 
   async #patch(subresource: string, metadata: object, status?: object): Promise<void> {
     const { resourceVersion, name } = this.#binding;
-    const body = { metadata: { ...metadata, resourceVersion }, status };
+    const body = { metadata: { resourceVersion, ...metadata }, status };
     const raw = await this.#client
       .patch<RawBinding>(this.#path + subresource, body)
       .catch((error: unknown) => {

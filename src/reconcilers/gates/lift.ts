@@ -1,10 +1,10 @@
+import { sideBySide } from '../../async/side-by-side.ts';
 import { hasStatus } from '../../controller/api-error.ts';
 import { STRATEGIC_PATCH, type KubeClient } from '../../controller/client.ts';
 import { keyOf, pathOf, PODS, type Named } from '../../controller/resources.ts';
 import { RESOURCE_ID_ANNOTATION, SCHEDULING_GATE } from '../../crds/names.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import type { Environment } from '../environment.ts';
-import { sideBySide } from '../locks/context.ts';
 import { targetKeyOf, type Binding } from '../model/binding.ts';
 import { toPod, type RawPod } from '../model/pod.ts';
 import { admit, type Ticket } from './admission.ts';
@@ -51,9 +51,7 @@ export async function admitPods(
     unanswered,
     now: now(),
   });
-  for (let from = 0; from < tickets.length; from += BATCH) {
-    await sideBySide(tickets.slice(from, from + BATCH), (ticket) => issue(env, ticket, unanswered));
-  }
+  await sideBySide(tickets, (ticket) => issue(env, ticket, unanswered), BATCH);
 }
 
 async function issue(

@@ -62,9 +62,7 @@ export function unexplainedObjections({ survey, now }: Situation): string[] {
 }
 
 function lockReserved(situation: Situation, free: Reading[], seats: Seat[]): Step | undefined {
-  const ready = free.filter(
-    (it) => it.source === 'get-while-reserved' && isFresh(it, situation.now),
-  );
+  const ready = free.filter((it) => it.source === 'reserved' && isFresh(it, situation.now));
   const pairs: SeatPair[] = [];
   const empty = new Set(seats);
   const assign = (instanceId: string, suits: (pair: SeatPair) => boolean): void => {
@@ -97,8 +95,7 @@ function adopt(situation: Situation, unfilled: Seat[]): Step | undefined {
   if (!binding.spec.subscription.folderId) return undefined;
   if (!survey.pool) return { do: 'list' };
   const unread = survey.pool.subscriptions.filter(
-    ({ id, templateId }) =>
-      !survey.readings.has(id) && !survey.unreadable.has(id) && acceptsPlan(binding, templateId),
+    ({ id, templateId }) => !survey.hasAsked(id) && acceptsPlan(binding, templateId),
   );
   if (survey.pool.showsLocks) {
     const ours = unread.filter((it) =>

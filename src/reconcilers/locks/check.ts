@@ -1,9 +1,10 @@
+import { sideBySide } from '../../async/side-by-side.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import { hasFinalizer } from '../model/binding.ts';
 import { pairKey, type Pair } from '../model/identity.ts';
 import { recordsOf } from '../model/records.ts';
 import { conclude, type LockOutcome } from './conclude.ts';
-import { sideBySide, type CheckContext } from './context.ts';
+import type { CheckContext } from './context.ts';
 import { decide } from './decide.ts';
 import { Reader } from './reader.ts';
 import { Survey, type Demand, type Situation } from './situation.ts';
@@ -50,7 +51,9 @@ export async function checkLocks(
       if (unneeded && doubts.isHarmless(record)) records.delete(key);
     }
     return {
-      ...demand,
+      stance: demand.stance,
+      seats: demand.seats,
+      neighbours: demand.neighbours,
       binding: editor.binding,
       records,
       survey,
@@ -79,7 +82,7 @@ export async function checkLocks(
     settlesAt: (pair) => doubts.settlesAt(pair, current.binding.deletedAt),
     mayEcho: (pair) => doubts.mayEcho(pair, current.now),
   });
-  return { ...outcome, error, listedAt: reader.listedAt };
+  return { error, listedAt: reader.listedAt, ...outcome };
 }
 
 /**

@@ -3,6 +3,7 @@ import type { Logger } from '../../telemetry/log.ts';
 import type { BindingEditor } from '../cluster/editor.ts';
 import type { ClusterView } from '../cluster/view.ts';
 import type { Binding } from '../model/binding.ts';
+import type { Bursts } from './bursts.ts';
 import type { Doubts } from './doubts.ts';
 import type { Folders } from './folders.ts';
 import type { Leases } from './leases.ts';
@@ -14,6 +15,7 @@ export interface CheckContext {
   editor: BindingEditor;
   view: ClusterView;
   folders: Folders;
+  bursts: Bursts;
   reservation: Reservation;
   doubts: Doubts;
   leases: Leases;
@@ -28,10 +30,4 @@ export interface CheckContext {
   needsEntitlement: (instanceId: string) => boolean;
   now: () => number;
   log: () => Logger;
-}
-
-/** Waits for every call before reporting the first failure, so that no outcome goes unrecorded. */
-export async function sideBySide<T>(items: T[], call: (item: T) => Promise<void>): Promise<void> {
-  const results = await Promise.allSettled(items.map(call));
-  for (const result of results) if (result.status === 'rejected') throw result.reason;
 }

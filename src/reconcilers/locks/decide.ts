@@ -12,9 +12,7 @@ import { bequeath, read, whenFresh, type Step } from './steps.ts';
  */
 export function decide(situation: Situation): Step | undefined {
   const { records, survey } = situation;
-  const unread = [...records.values()].filter(
-    ({ instanceId }) => !survey.readings.has(instanceId) && !survey.unreadable.has(instanceId),
-  );
+  const unread = [...records.values()].filter(({ instanceId }) => !survey.hasAsked(instanceId));
   if (unread.length > 0) return read(unread.map((record) => record.instanceId));
 
   const allocation = allocate(situation);

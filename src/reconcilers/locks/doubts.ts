@@ -88,11 +88,15 @@ export class Doubts {
     this.#doubts.set(pairKey(pair), { ...doubt, harmless: false, settlesAt });
   }
 
-  /** The lock was seen, so it has to be released, and another process's call has arrived. */
-  seen(pair: Pair): void {
+  /**
+   * The lock was seen, so it has to be released. Another process's call has then arrived, unless
+   * another binding may have taken the lock.
+   */
+  seen(pair: Pair, mayBeAnothers: () => boolean): void {
     const doubt = this.#of(pair);
     if (!doubt) return;
     doubt.harmless = false;
+    doubt.repeated ||= mayBeAnothers();
     if (!doubt.own && !doubt.repeated) doubt.settlesAt = 0;
   }
 

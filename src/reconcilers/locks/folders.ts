@@ -1,12 +1,12 @@
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { LicenseManager, Subscription } from '../../marketplace/license-manager.ts';
+import { PAGE_SIZE } from '../../marketplace/pages.ts';
 import { folderKey, type ClusterView } from '../cluster/view.ts';
 import type { Binding } from '../model/binding.ts';
 import { fingerprint } from '../model/identity.ts';
 import { stateProblem } from '../model/problems.ts';
 import { isLive } from './situation.ts';
 
-const PAGE_SIZE = 1000;
 /** Below this many locks in a folder, a call for each is cheap, and says more. */
 const MIN_LOCKS_TO_LIST = 8;
 const RETRY_USELESS_LIST_MS = 3_600_000;
@@ -22,6 +22,10 @@ export class Listing {
     this.at = at;
     this.byId = new Map(subscriptions.map((it) => [it.id, it]));
     this.showsLocks = subscriptions.some((it) => it.locks.length > 0);
+  }
+
+  get pages(): number {
+    return Math.ceil(this.byId.size / PAGE_SIZE);
   }
 
   /** Those that renew, then the latest end. Each cluster breaks ties its own way, so few collide. */
@@ -120,10 +124,11 @@ export class Folders {
   async #fetch({ binding, service, folderId }: ListRequest, folder: Folder): Promise<Listing> {
     const at = folder.listedAt;
     const subscriptions = await service.listSubscriptions(folderId);
-    folder.pages = Math.ceil(subscriptions.length / PAGE_SIZE);
+    const listing = new Listing(subscriptions, at);
+    folder.pages = listing.pages;
     if (folder.free ?? binding.spec.subscription.folderId)
       folder.free = freeByPlan(subscriptions, at);
-    return new Listing(subscriptions, at);
+    return listing;
   }
 }
 

@@ -64,7 +64,8 @@ function toHolding(situation: Situation, reading: Reading, lock: Lock): Holding 
   const { instanceId: namedId, folderId } = binding.spec.subscription;
   const outgoing = namedId !== instanceId && folderId !== subscription?.folderId;
   return {
-    ...pair,
+    instanceId,
+    resourceId: lock.resourceId,
     seat: record ? record.seat : seatIn(situation, pair.resourceId),
     lock,
     reading,

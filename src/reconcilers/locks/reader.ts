@@ -1,12 +1,15 @@
+import { sideBySide } from '../../async/side-by-side.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { Subscription } from '../../marketplace/license-manager.ts';
+import { accountKey } from '../cluster/view.ts';
 import { isTerminating, type Binding } from '../model/binding.ts';
 import { UnknownStateError } from '../model/failure.ts';
-import type { Pair } from '../model/identity.ts';
-import { stateProblem } from '../model/problems.ts';
-import type { LockRecord, Records } from '../model/records.ts';
-import { sideBySide, type CheckContext } from './context.ts';
+import { pairKey, withoutSeat, type Pair } from '../model/identity.ts';
+import { stateProblem, subscriptionProblem } from '../model/problems.ts';
+import { recordsOf, type LockRecord, type Records } from '../model/records.ts';
+import type { CheckContext } from './context.ts';
 import type { ListRequest } from './folders.ts';
+import { wants } from './rivals.ts';
 import { isLive, toReading, type Reading, type Survey } from './situation.ts';
 
 /** How old a shared list may be when a pool is drawn from. The chosen one is read again anyway. */
@@ -53,12 +56,8 @@ export class Reader {
       const { editor, now } = this.#context;
       const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
       try {
-        const reading = {
-          ...(await this.#fetch(instanceId, recorded)),
-          instanceId,
-          at: now(),
-          source,
-        };
+        const { subscription, locks } = await this.#fetch(instanceId, recorded);
+        const reading = { instanceId, subscription, locks, at: now(), source };
         if (recorded.length > 0 || instanceId === editor.binding.spec.subscription.instanceId) {
           this.#refuseUnknown(reading);
         }
@@ -75,14 +74,14 @@ export class Reader {
   async examine(candidates: string[], count: number, records: Records): Promise<void> {
     const { reservation, editor } = this.#context;
     const named = editor.binding.spec.subscription.instanceId;
-    if (named) await reservation.take(named);
+    if (named) return this.#examineNamed(named, records);
     const reserved: string[] = [];
     for (const instanceId of candidates) {
       if (reserved.length === count) break;
-      if (instanceId === named || reservation.tryTake(instanceId)) reserved.push(instanceId);
+      if (reservation.tryTake(instanceId)) reserved.push(instanceId);
       else this.#survey.contended.add(instanceId);
     }
-    await this.read(reserved, records, 'get-while-reserved');
+    await this.read(reserved, records, 'reserved');
   }
 
   async list(): Promise<void> {
@@ -115,6 +114,21 @@ export class Reader {
     });
   }
 
+  async #examineNamed(instanceId: string, records: Records): Promise<void> {
+    const { reservation, bursts, service, editor } = this.#context;
+    const account = accountKey(editor.binding);
+    await reservation.take(instanceId);
+    const listed = records.size > 0 ? undefined : await bursts.lookUp(account, service, instanceId);
+    // Bad news is never taken from a list.
+    if (listed && this.#showsFree(listed.subscription)) {
+      this.#note(toReading(listed.subscription, 'reserved', listed.at));
+      return;
+    }
+    await this.read([instanceId], records, 'reserved');
+    const folderId = this.#survey.readings.get(instanceId)?.subscription?.folderId;
+    if (folderId) bursts.noteRead(account, folderId);
+  }
+
   async #fetch(
     instanceId: string,
     recorded: Pair[],
@@ -139,13 +153,21 @@ export class Reader {
   }
 
   #confirms(listed: Subscription, resourceId: string): boolean {
-    const { now, needsEntitlement } = this.#context;
     const held = listed.locks.some(
       (lock) => lock.state === 'LOCKED' && lock.resourceId === resourceId,
     );
-    // A list that leaves out the activation key must not be taken for the key's removal.
-    const whole = listed.entitlement !== undefined || !needsEntitlement(listed.id);
-    return held && whole && !stateProblem(listed, now());
+    return held && this.#isWhole(listed) && !stateProblem(listed, this.#context.now());
+  }
+
+  #showsFree(listed: Subscription): boolean {
+    const { editor, now } = this.#context;
+    const usable = this.#isWhole(listed) && !subscriptionProblem(editor.binding, listed, now());
+    return usable && !listed.locks.some(isLive);
+  }
+
+  /** A list that leaves out the activation key must not be taken for the key's removal. */
+  #isWhole({ id, entitlement }: Subscription): boolean {
+    return entitlement !== undefined || !this.#context.needsEntitlement(id);
   }
 
   #refuseUnknown({ instanceId, subscription, locks }: Reading): void {
@@ -162,8 +184,21 @@ export class Reader {
     const { doubts, leases, now } = this.#context;
     this.#survey.readings.set(reading.instanceId, reading);
     leases.observe(reading, now());
-    for (const { resourceId } of reading.locks)
-      doubts.seen({ instanceId: reading.instanceId, resourceId });
+    for (const { resourceId } of reading.locks) {
+      const pair = { instanceId: reading.instanceId, resourceId };
+      doubts.seen(pair, () => this.#mayBeAnothers(pair, reading));
+    }
+  }
+
+  /** A binding that no longer wants a lock does not keep others from taking the very same one. */
+  #mayBeAnothers(pair: Pair, { subscription }: Reading): boolean {
+    const { view, editor } = this.#context;
+    const { binding } = editor;
+    if (!isTerminating(binding) && wants(binding, pair, subscription)) return false;
+    return view.bindings
+      .find('resource', withoutSeat(pair.resourceId))
+      .filter((other) => other.uid !== binding.uid)
+      .some((other) => recordsOf(other, view.installation.clusterId).has(pairKey(pair)));
   }
 }
 

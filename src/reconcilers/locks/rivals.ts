@@ -29,7 +29,7 @@ export function drawsOn(
   return acceptsPlan(binding, subscription.templateId);
 }
 
-function wants(binding: Binding, pair: Pair, subscription?: Subscription): boolean {
+export function wants(binding: Binding, pair: Pair, subscription?: Subscription): boolean {
   return ownsId(binding, pair.resourceId) && drawsOn(binding, pair.instanceId, subscription);
 }
 

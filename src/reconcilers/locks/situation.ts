@@ -37,8 +37,11 @@ export interface Reading {
   /** The locks that have not been released. */
   locks: Lock[];
   at: number;
-  /** A list can confirm that all is well, and nothing else. */
-  source: 'list' | 'get' | 'get-while-reserved';
+  /**
+   * A periodic `list` can confirm that all is well, and nothing else. A lock may follow only a reading
+   * that was `reserved`: no other binding of this process can have locked the subscription since.
+   */
+  source: 'list' | 'get' | 'reserved';
 }
 
 export interface Pool {
@@ -65,6 +68,10 @@ export class Survey {
     string,
     'anticipated' | 'intended' | 'locked' | 'released' | 'handed-over'
   >();
+
+  hasAsked(instanceId: string): boolean {
+    return this.readings.has(instanceId) || this.unreadable.has(instanceId);
+  }
 }
 
 /** Everything that a decision is made from. Plain data, and the time. */

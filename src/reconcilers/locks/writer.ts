@@ -1,3 +1,4 @@
+import { sideBySide } from '../../async/side-by-side.ts';
 import { keyOf } from '../../controller/resources.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { Lock, WriteOptions } from '../../marketplace/license-manager.ts';
@@ -6,7 +7,7 @@ import { isTerminating, type Binding } from '../model/binding.ts';
 import { isObjection, UnknownStateError } from '../model/failure.ts';
 import { pairKey, type Pair } from '../model/identity.ts';
 import { recordsOf, type Records } from '../model/records.ts';
-import { sideBySide, type CheckContext } from './context.ts';
+import type { CheckContext } from './context.ts';
 import type { Holding } from './holdings.ts';
 import { writeIntents } from './intents.ts';
 import type { SeatPair, Survey } from './situation.ts';
@@ -101,7 +102,7 @@ export class Writer {
 
   /** Returns whether the lock is held. After an objection, a new reading has to say why. */
   async #ensure(pair: Pair, onAnswer?: () => void): Promise<boolean> {
-    const { service, doubts, now, log } = this.#context;
+    const { service, doubts, bursts, now, log } = this.#context;
     const { instanceId, resourceId } = pair;
     let lock: Lock;
     try {
@@ -117,6 +118,8 @@ export class Writer {
       this.#survey.objections.set(instanceId, error.code);
       this.#survey.readings.delete(instanceId);
       return false;
+    } finally {
+      bursts.noteLockCall(instanceId);
     }
     doubts.sent(pair);
     onAnswer?.();

@@ -48,7 +48,7 @@ export function parseLedger(text: string | undefined, bindingName: string): Ledg
     if (binding !== bindingName) return EMPTY_LEDGER;
     return {
       locks: Object.entries(locks).flatMap(([target, list]) =>
-        list.map((it) => ({ ...it, target })),
+        list.map((it) => ({ target, ...it })),
       ),
       claims: claims.length > 0 ? claims : EMPTY_LEDGER.claims,
       secrets: secrets.length > 0 ? secrets : EMPTY_LEDGER.secrets,

@@ -23,7 +23,8 @@ export type Records = Map<string, LockRecord>;
 export function recordsOf({ namespace, ledger, status }: Binding, clusterId: string): Records {
   const records: Records = new Map();
   const note = (record: LockRecord): void => {
-    records.set(pairKey(record), { ...records.get(pairKey(record)), ...record });
+    const key = pairKey(record);
+    records.set(key, Object.assign(records.get(key) ?? {}, record));
   };
   const derived = new Map<string, string>();
   for (const { instanceId, target, seat, at } of ledger.locks) {

@@ -13,7 +13,7 @@ export class Standing {
   readonly #covers: (seat: number) => boolean;
   readonly #lapses: Map<number, string>;
 
-  constructor(spec: BindingSpec, status: BindingStatus) {
+  constructor(spec: BindingSpec, status: Pick<BindingStatus, 'locks' | 'lapses' | 'conditions'>) {
     const verified = conditionOf(status, 'Verified');
     this.trustedUntil =
       verified?.status === 'False'
