@@ -6,8 +6,8 @@ import { crowd, gates, one, tenThousand, thousand } from './measures.ts';
 import { report } from './report.ts';
 
 const MEASURES = {
-  one: { measure: one, contenders: CONTENDERS },
-  thousand: { measure: thousand, contenders: ['floor', ...CONTENDERS] },
+  one: { measure: one, contenders: CONTENDERS, runs: 5 },
+  thousand: { measure: thousand, contenders: ['floor', ...CONTENDERS], runs: 7 },
   gates: { measure: gates, contenders: ['licenselock'] },
   crowd: { measure: crowd, contenders: ['licenselock'] },
   'ten-thousand': { measure: tenThousand, contenders: CONTENDERS },
@@ -15,7 +15,7 @@ const MEASURES = {
 
 const { values } = parseArgs({
   options: {
-    runs: { type: 'string', default: '3' },
+    runs: { type: 'string' },
     only: { type: 'string' },
     without: { type: 'string', multiple: true },
   },
@@ -30,9 +30,9 @@ console.error('Building both operators. The first time takes a few minutes.');
 await build();
 const figures = { floor: {}, baseline: {}, licenselock: {} };
 for (const title of chosen) {
-  const { measure, contenders } = MEASURES[title];
+  const { measure, contenders, runs = 3 } = MEASURES[title];
   // The contenders take turns, so that a slow spell of the machine falls on all of them.
-  for (let run = 1; run <= Number(values.runs); run++) {
+  for (let run = 1; run <= Number(values.runs ?? runs); run++) {
     for (const contender of contenders.filter((it) => !values.without?.includes(it))) {
       const result = await measure(contender);
       console.error(

@@ -66,21 +66,39 @@ export const one = (name) =>
 export const thousand = (name) =>
   withRig(1000, async (rig) => {
     await populate(rig, 1000);
-    if (name === 'floor') return { lockSeconds: await floor(rig, 1000) };
+    const serverAtStart = await rig.serverCpuSeconds();
+    const serverSince = async (before) => (await rig.serverCpuSeconds()) - before;
+    if (name === 'floor') {
+      return {
+        lockSeconds: await floor(rig, 1000),
+        lockServerCpu: await serverSince(serverAtStart),
+      };
+    }
     const { operator, seconds: lockSeconds } = await lockAll(rig, name, 1000);
-    const lockCpu = operator.cpuSeconds();
+    const [lockCpu, lockServerCpu] = [operator.cpuSeconds(), await serverSince(serverAtStart)];
     await expectLocks(rig, 1000);
     await untilQuiet(rig);
     const thousandMemory = operator.memory().peak;
 
     const gone = await observe(rig, BINDINGS, isGone);
+    const [serverAtRest, cpuAtRest] = [await rig.serverCpuSeconds(), operator.cpuSeconds()];
     const began = performance.now();
     await inParallel(1000, (n) => rig.request('DELETE', `${BINDINGS}/app${n}`));
     const releaseSeconds = ((await gone.until(1000)) - began) / 1000;
+    const releaseCpu = operator.cpuSeconds() - cpuAtRest;
+    const releaseServerCpu = await serverSince(serverAtRest);
     gone.close();
     await expectLocks(rig, 0);
     await operator.stop();
-    return { lockSeconds, lockCpu, releaseSeconds, thousandMemory };
+    return {
+      lockSeconds,
+      lockCpu,
+      lockServerCpu,
+      releaseSeconds,
+      releaseCpu,
+      releaseServerCpu,
+      thousandMemory,
+    };
   });
 
 /** The two writes for each binding, and nothing else. */

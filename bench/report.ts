@@ -4,8 +4,11 @@ export function percentile(values, rank) {
 
 const ROWS = {
   lockSeconds: '1,000 bindings: start to all Ready (s)',
-  lockCpu: "1,000 bindings: the operator's CPU for that (s)",
+  lockCpu: "… the operator's CPU (s)",
+  lockServerCpu: "… the API server's CPU (s)",
   releaseSeconds: '1,000 bindings: deletion to all released (s)',
+  releaseCpu: "… the operator's CPU (s)",
+  releaseServerCpu: "… the API server's CPU (s)",
   thousandMemory: '1,000 bindings: peak memory (MB)',
   largeSeconds: '10,000 bindings: start to all Ready (s)',
   largeMemory: '10,000 bindings: peak memory (MB)',

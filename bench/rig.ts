@@ -16,6 +16,9 @@ export const BINDINGS = '/apis/licenselock.dev/v1alpha1/namespaces/default/licen
 export const DEPLOYMENTS = '/apis/apps/v1/namespaces/default/deployments';
 export const PODS = '/api/v1/namespaces/default/pods';
 
+const WRITES =
+  /^apiserver_request_total\{.*resource="(licensebindings|events|secrets|pods)".*verb="(POST|PUT|PATCH|APPLY|DELETE)"/;
+
 export async function inParallel(count, work) {
   let next = 0;
   await Promise.all(
@@ -44,6 +47,11 @@ export async function withRig(size, measure) {
   // Two clients, since each keeps to 16 connections.
   const request = (method, path, body?, contentType?) =>
     clients[turn++ % 2].request(method, path, { body, contentType, deadlineMs: 120_000 });
+  const sum = async (series) =>
+    (await access.request('GET', '/metrics'))
+      .split('\n')
+      .filter((line) => series.test(line))
+      .reduce((total, line) => total + Number(line.split(' ').at(-1)), 0);
   try {
     await installCrds(access);
     return await measure({
@@ -54,14 +62,8 @@ export async function withRig(size, measure) {
       client: clients[0],
       create: (path, count, make) => inParallel(count, (n) => request('POST', path, make(n))),
       /** Writes that the API server has counted, its own Lease aside. */
-      async writes() {
-        const lines = (await access.request('GET', '/metrics')).split('\n');
-        const ours =
-          /^apiserver_request_total\{.*resource="(licensebindings|events|secrets|pods)".*verb="(POST|PUT|PATCH|APPLY|DELETE)"/;
-        return lines
-          .filter((line) => ours.test(line))
-          .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
-      },
+      writes: () => sum(WRITES),
+      serverCpuSeconds: () => sum(/^process_cpu_seconds_total /),
     });
   } finally {
     for (const client of clients) client.close();

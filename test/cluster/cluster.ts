@@ -26,17 +26,8 @@ export interface Cluster extends Login {
 
 const START_TIMEOUT = { timeout: 90_000 };
 
-/** For a test that only writes: memory is spent to save CPU, and nothing is kept for watchers. */
-const FOR_WRITES = {
-  env: { GOGC: '800', GOMEMLIMIT: '1536MiB' },
-  flags: ['--watch-cache=false', '--enable-priority-and-fairness=false'],
-};
-
 /** Starts a real control plane. Without `controllers` it is etcd and the API server alone. */
-export async function startCluster({
-  controllers = true,
-  forWrites = false,
-} = {}): Promise<Cluster> {
+export async function startCluster({ controllers = true, env = {} } = {}): Promise<Cluster> {
   const directory = await scratchDirectory('cluster');
   const [port, etcdPort, peerPort] = await Promise.all([freePort(), freePort(), freePort()]);
   const kubeconfig = join(directory, 'kubeconfig');
@@ -49,18 +40,18 @@ export async function startCluster({
   await writeApiServerFiles(directory, login.token);
   const access = connect(kubeconfig);
   const daemons = new Map<ProgramName, Daemon>();
-  const tuning = forWrites ? FOR_WRITES : { env: {}, flags: [] };
   let kubelet: Kubelet | undefined;
 
   async function start(name: ProgramName, flags: string[]): Promise<void> {
     const logFile = join(directory, `${name}.log`);
-    const env = { ...process.env, ...tuning.env };
-    daemons.set(name, startDaemon(await program(name), flags, { logFile, env }));
+    daemons.set(
+      name,
+      startDaemon(await program(name), flags, { logFile, env: { ...process.env, ...env } }),
+    );
   }
 
   async function startApiServer(): Promise<void> {
-    const flags = apiServerFlags(directory, { port, etcdPort, controllers });
-    await start('kube-apiserver', [...flags, ...tuning.flags]);
+    await start('kube-apiserver', apiServerFlags(directory, { port, etcdPort, controllers }));
     await untilServing(access, join(directory, 'kube-apiserver.log'));
   }
 

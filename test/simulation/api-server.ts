@@ -5,7 +5,9 @@ import { clientFor } from './world.ts';
 
 /** An API server with no controllers, so that nothing happens but what a simulation does. */
 export async function startApiServer() {
-  const cluster = await startCluster({ controllers: false, forWrites: true });
+  // Left alone, it spends a fifth of its time collecting garbage.
+  const env = { GOGC: '800', GOMEMLIMIT: '1536MiB' };
+  const cluster = await startCluster({ controllers: false, env });
   await installCrds(connect(cluster.kubeconfig));
   const client = clientFor(cluster.kubeconfig);
   // The operator's jitter would make one seed play out in different ways.

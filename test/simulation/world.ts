@@ -19,6 +19,13 @@ export function clientFor(kubeconfig) {
   return new KubeClient(new Connection(load(), load));
 }
 
+/** Stops the API server tracking who wrote which field, which we never read and it spends much on. */
+function untracked(method, options) {
+  if (method !== 'PATCH' || !options.body.metadata?.finalizers) return options;
+  const metadata = { ...options.body.metadata, managedFields: [{}] };
+  return { ...options, body: { ...options.body, metadata } };
+}
+
 /**
  * A namespace on the real API server, an emulator and a clock. Every write passes through here, and
  * its answer goes into `changes`, from which each simulated operator reads as late as a test likes.
@@ -75,7 +82,7 @@ export class World {
   }
 
   async request(method, path, options) {
-    const answer = await this.client.request(method, path, options);
+    const answer = await this.client.request(method, path, untracked(method, options));
     if (method === 'GET') return answer;
     const [plural, named, subresource] = path.split(`/${this.namespace}/`)[1].split('/');
     const { deletionTimestamp, finalizers = [], name = named } = answer.metadata;
