@@ -403,6 +403,9 @@ spec:
                       pod:
                         description: "With lockPer: Pod, the pod that holds the seat."
                         type: string
+                      leased:
+                        description: The lock was seen to end before its subscription, so it is extended.
+                        type: boolean
                       claimed:
                         description: The lock came with a claim, and cannot be released.
                         type: boolean

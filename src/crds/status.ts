@@ -61,6 +61,10 @@ const lock = z.object({
   valid: z.boolean().optional().describe('Whether the lock counted when it was last checked.'),
   seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
   pod: z.string().optional().describe('With lockPer: Pod, the pod that holds the seat.'),
+  leased: z
+    .boolean()
+    .optional()
+    .describe('The lock was seen to end before its subscription, so it is extended.'),
   claimed: z.boolean().optional().describe('The lock came with a claim, and cannot be released.'),
 });
 

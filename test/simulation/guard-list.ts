@@ -26,7 +26,7 @@ export const GUARDS = [
   guard(
     'an heir inherits the doubt',
     'locks/writer.ts',
-    'holding.record?.inDoubt === true || ',
+    'inDoubt === true || ',
     '',
     'a lock call arrives after its heir has locked and let go',
   ),
@@ -64,6 +64,20 @@ export const GUARDS = [
     ' && this.#showsFree(listed.subscription)',
     '',
     'subscriptions come right just after a list',
+  ),
+  guard(
+    "a leased lock's record outlives it",
+    'locks/check.ts',
+    'doubts.linger(record, current.now);',
+    ';',
+    'an extension is sent just after another operator released the lock',
+  ),
+  guard(
+    'an extension is sent at once or never',
+    'locks/writer.ts',
+    'now() > sendBy',
+    'false',
+    'an extension is held up until another operator has let the binding go',
   ),
   guard('a timeout is not a refusal', 'locks/writer.ts', 'doubts.sent(pair, now());', ';', 'lock'),
   guard(

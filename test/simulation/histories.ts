@@ -91,9 +91,11 @@ const ACTIONS = {
     const saved = world.binding(name);
     if (!saved || saved.metadata.deletionTimestamp) return;
     const { annotations, finalizers } = saved.metadata;
-    // Only the status knows of a chosen ID or a repeated call, so a restore without it forgets those.
-    const repeated = (saved.status.intents ?? []).filter((it) => it.repeated).map(nameOf);
-    world.forfeited.push(...repeated, ...recordedBy(saved).filter((it) => it.includes('chosen')));
+    // Only the status knows of a chosen ID, a repeated call or an extension that is on its way.
+    const { intents = [], locks = [] } = saved.status;
+    const extending = locks.filter((it) => it.leased && world.pauses > 0);
+    const echoes = [...intents.filter((it) => it.repeated), ...extending].map(nameOf);
+    world.forfeited.push(...echoes, ...recordedBy(saved).filter((it) => it.includes('chosen')));
     await world.patch('licensebindings', name, { metadata: { finalizers: null } });
     await world.delete('licensebindings', name);
     await world.create(binding(saved.spec, name, { annotations, finalizers }));

@@ -132,6 +132,7 @@ export class SimulatedOperator {
     const paused = this.#paused;
     if (!paused) return;
     this.#paused = undefined;
+    this.world.pauses--;
     paused.release();
     await this.#untilIdle();
   }
@@ -184,6 +185,7 @@ export class SimulatedOperator {
     if (kind === 'pause') {
       let release;
       this.#paused = Object.assign(new Promise((resolve) => (release = resolve)), { release });
+      world.pauses++;
       this.#onPause();
     }
     if (this.#paused) {

@@ -28,6 +28,22 @@ async function behind(operator, seen, unseen) {
   await operator.round();
 }
 
+/** Holds up the extension of a lease while another operator releases the lock and works for `ms`. */
+async function overtakeExtension(world, operator, ms) {
+  world.cloud.setSwitches({ lockEndTime: 'lease' });
+  await locked(world, operator);
+  world.time += 25_000;
+  operator.fault = { kind: 'pause', after: 2 };
+  await operator.round();
+  assert(operator.isPaused);
+  await world.delete('licensebindings');
+  const other = new SimulatedOperator(world, 'other');
+  await runFor(world, other, ms);
+  await operator.resume();
+  await runFor(world, other, 6000);
+  assert.deepEqual(world.cloud.liveLocks(), []);
+}
+
 export const SITUATIONS = {
   ...BURSTS,
 
@@ -188,6 +204,14 @@ export const SITUATIONS = {
     );
     assert.deepEqual([reasonOf(world), world.cloud.lockOn('sub1')], ['Locked', lock]);
     await world.edit({ checkInterval: null });
+  },
+
+  'an extension is sent just after another operator released the lock': (world, operator) =>
+    overtakeExtension(world, operator, 1000),
+
+  async 'an extension is held up until another operator has let the binding go'(world, operator) {
+    await overtakeExtension(world, operator, 6000);
+    assert.equal(world.binding(), undefined);
   },
 
   async 'the buyer pays just before an eviction is due'(world, operator) {

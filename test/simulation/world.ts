@@ -41,6 +41,8 @@ export class World {
   /** Locks that the promises do not cover: claimed subscriptions, and those that a restore forgot. */
   claimed = [];
   forfeited = [];
+  /** How many operators are held up in the middle of a reconcile. */
+  pauses = 0;
 
   constructor(client, switches = {}) {
     this.client = client;

@@ -142,7 +142,7 @@ function progressCondition(
 function releaseProgress(verdict: Verdict | undefined): { reason: string; message: string } {
   const message = verdict?.failure
     ? `The locks cannot be released yet. ${verdict.failure.message} To delete the binding and leave them, set spec.deletionPolicy to Retain.`
-    : 'Waiting a moment to be sure that a lock call which got no answer took no lock.';
+    : 'Waiting a moment to be sure that no earlier lock call is still on its way.';
   return { reason: 'Releasing', message };
 }
 

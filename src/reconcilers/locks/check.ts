@@ -76,6 +76,9 @@ export async function checkLocks(
     current = situation();
   }
   error ??= [...survey.unreadable.values()][0];
+  for (const record of current.records.values()) {
+    if (record.stored?.leased && survey.showsGone(record)) doubts.linger(record, current.now);
+  }
   const outcome = conclude(current, {
     failed: error !== undefined,
     clusterId: view.installation.clusterId,

@@ -10,6 +10,7 @@ import { unexplainedObjections } from './acquire.ts';
 import { diagnose } from './diagnose.ts';
 import { allocate, isMoving, unlinkedSeats, type Allocation, type Holding } from './holdings.ts';
 import { toLedgerLock } from './intents.ts';
+import { looksLeased } from './leases.ts';
 import { ownerOf } from './rivals.ts';
 import type { SeatPair, Situation } from './situation.ts';
 
@@ -142,7 +143,8 @@ function ledgerFor(
   ];
 }
 
-function toLockStatus({ instanceId, resourceId, seat, lock, reading, valid }: Holding): LockStatus {
+function toLockStatus(holding: Holding): LockStatus {
+  const { instanceId, resourceId, seat, lock, reading, record, valid } = holding;
   return {
     instanceId,
     resourceId,
@@ -150,6 +152,7 @@ function toLockStatus({ instanceId, resourceId, seat, lock, reading, valid }: Ho
     ...describe(reading.subscription),
     valid,
     seat,
+    leased: record?.stored?.leased ?? (looksLeased(lock, reading.subscription) || undefined),
   };
 }
 

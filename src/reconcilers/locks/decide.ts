@@ -36,7 +36,11 @@ function extendLeases(situation: Situation, allocation: Allocation): Step | unde
   if (situation.leasesDue.size === 0) return undefined;
   const surplus = new Set(surplusOf(situation, allocation));
   const due = allocation.holdings.filter(
-    (it) => it.valid && it.record && !surplus.has(it) && situation.leasesDue.has(pairKey(it)),
+    (it) =>
+      it.valid &&
+      it.record?.stored?.leased &&
+      !surplus.has(it) &&
+      situation.leasesDue.has(pairKey(it)),
   );
   return whenFresh(situation, due, (holdings) => ({ do: 'renew', holdings }));
 }

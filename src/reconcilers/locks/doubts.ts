@@ -1,5 +1,6 @@
 import { pairKey, type Pair } from '../model/identity.ts';
 import type { LockRecord, Records } from '../model/records.ts';
+import { LINGER_MS } from './leases.ts';
 
 /**
  * A call that got no answer may still be carried out. Only after this long does a read that shows
@@ -98,6 +99,15 @@ export class Doubts {
     doubt.harmless = false;
     doubt.repeated ||= mayBeAnothers();
     if (!doubt.own && !doubt.repeated) doubt.settlesAt = 0;
+  }
+
+  /** The lock is gone, but another process may be about to extend it. */
+  linger(record: LockRecord, now: number): void {
+    // The intent that the record turns into: its ledger entry, or else a new one.
+    const intendedAt = record.intendedAt ?? now;
+    const doubt = this.#of(record) ?? { intendedAt, own: true, harmless: false, settlesAt: 0 };
+    doubt.settlesAt = Math.max(doubt.settlesAt, now + LINGER_MS);
+    this.#doubts.set(pairKey(record), doubt);
   }
 
   /** Keeps only what a later check could need. */

@@ -1,7 +1,20 @@
+import type { Lock, Subscription } from '../../marketplace/license-manager.ts';
 import { pairKey } from '../model/identity.ts';
 import { isLive, type Reading } from './situation.ts';
 
 const MAX_LEAD_MS = 3_600_000;
+
+/**
+ * An extension writes no intent, or a binding would never be at rest, and yet it takes a lock that
+ * another process has just released. So it is sent this soon after the binding was confirmed, or not
+ * at all, and the record of a leased lock outlives the lock by a little more.
+ */
+export const EXTEND_WITHIN_MS = 3000;
+export const LINGER_MS = 5000;
+
+export function looksLeased({ endTime }: Lock, subscription: Subscription | undefined): boolean {
+  return endTime !== undefined && endTime < (subscription?.endTime ?? Infinity);
+}
 
 /**
  * A lock that ends before its subscription may be a short lease that `Ensure` extends, or may only
@@ -16,9 +29,10 @@ export class Leases {
   }
 
   observe({ instanceId, subscription, locks }: Reading, now: number): void {
-    for (const { resourceId, endTime } of locks.filter(isLive)) {
+    for (const lock of locks.filter(isLive)) {
+      const { resourceId, endTime } = lock;
       const key = pairKey({ instanceId, resourceId });
-      if (endTime === undefined || endTime >= (subscription?.endTime ?? Infinity)) {
+      if (endTime === undefined || !looksLeased(lock, subscription)) {
         this.#leases.delete(key);
       } else if (this.#leases.get(key)?.endTime !== endTime) {
         this.#leases.set(key, {

@@ -69,6 +69,11 @@ export class Survey {
     'anticipated' | 'intended' | 'locked' | 'released' | 'handed-over'
   >();
 
+  showsGone({ instanceId, resourceId }: Pair): boolean {
+    const locks = this.readings.get(instanceId)?.locks;
+    return locks?.every((lock) => lock.resourceId !== resourceId) ?? false;
+  }
+
   hasAsked(instanceId: string): boolean {
     return this.readings.has(instanceId) || this.unreadable.has(instanceId);
   }

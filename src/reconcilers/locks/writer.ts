@@ -10,6 +10,7 @@ import { recordsOf, type Records } from '../model/records.ts';
 import type { CheckContext } from './context.ts';
 import type { Holding } from './holdings.ts';
 import { writeIntents } from './intents.ts';
+import { EXTEND_WITHIN_MS } from './leases.ts';
 import type { SeatPair, Survey } from './situation.ts';
 
 /** A write that has waited this long since its read, for a token or a retry, is not sent. */
@@ -45,9 +46,11 @@ export class Writer {
   }
 
   async renew(holdings: Holding[]): Promise<void> {
-    await this.#context.editor.confirm();
+    const { editor, leases, now } = this.#context;
+    await editor.confirm();
+    const sendBy = now() + EXTEND_WITHIN_MS;
     await sideBySide(holdings, async (holding) => {
-      await this.#ensure(holding, () => this.#context.leases.renewed(pairKey(holding)));
+      await this.#ensure(holding, sendBy, () => leases.renewed(pairKey(holding)));
     });
   }
 
@@ -74,7 +77,8 @@ export class Writer {
       throw new StaleError(`LicenseBinding ${heir.name}`);
     }
     // The lock may be the heir's own work, with a call of ours still on its way.
-    const repeated = holding.record?.inDoubt === true || doubts.mayEcho(holding, now());
+    const { inDoubt, stored } = holding.record ?? {};
+    const repeated = inDoubt === true || stored?.leased === true || doubts.mayEcho(holding, now());
     if (recordsOf(editor.binding, clusterId).has(pairKey(holding)) && !repeated)
       await editor.confirm();
     else await writeIntents(editor, clusterId, [{ ...holding, repeated }], now());
@@ -101,12 +105,12 @@ export class Writer {
   }
 
   /** Returns whether the lock is held. After an objection, a new reading has to say why. */
-  async #ensure(pair: Pair, onAnswer?: () => void): Promise<boolean> {
+  async #ensure(pair: Pair, sendBy?: number, onAnswer?: () => void): Promise<boolean> {
     const { service, doubts, bursts, now, log } = this.#context;
     const { instanceId, resourceId } = pair;
     let lock: Lock;
     try {
-      lock = await service.ensureLock(instanceId, resourceId, this.#guard(instanceId));
+      lock = await service.ensureLock(instanceId, resourceId, this.#guard(instanceId, sendBy));
     } catch (error) {
       if (!(error instanceof MarketplaceError && error.refused)) doubts.sent(pair, now());
       if (!isObjection(error)) throw error;
@@ -162,7 +166,7 @@ export class Writer {
     this.#context.leases.observe(reading, this.#context.now());
   }
 
-  #guard(instanceId: string): WriteOptions {
+  #guard(instanceId: string, sendBy = Infinity): WriteOptions {
     const { assertLeader, now } = this.#context;
     const readAt = this.#survey.readings.get(instanceId)?.at ?? -Infinity;
     return {
@@ -170,6 +174,7 @@ export class Writer {
         assertLeader();
         if (now() - readAt > MAX_READ_AGE_MS)
           throw new Error('the subscription was read too long ago');
+        if (now() > sendBy) throw new Error('the binding was read too long ago');
       },
     };
   }
