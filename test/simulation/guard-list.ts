@@ -26,8 +26,8 @@ export const GUARDS = [
   guard(
     'an heir inherits the doubt',
     'locks/writer.ts',
-    'inDoubt === true || ',
-    '',
+    '[{ ...holding, repeated }]',
+    '[holding]',
     'a lock call arrives after its heir has locked and let go',
   ),
   guard(
