@@ -47,7 +47,7 @@ export function duration(text: string): number {
 export function bindAddress(text: string): BindAddress {
   const [, ipv6, host, port] = /^(?:\[([\w:.%]+)\]|([\w.-]*)):(\d+)$/.exec(text.trim()) ?? [];
   if (Number(port) <= 65_535) return { host: ipv6 ?? (host || undefined), port: Number(port) };
-  throw new InvalidArgumentError('It must be HOST:PORT, or :PORT for every interface.');
+  throw new InvalidArgumentError('It must be HOST:PORT, like :8080 or 127.0.0.1:8080.');
 }
 
 export function matching(pattern: RegExp, expectation: string): (text: string) => string {
