@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import type { Access } from './access.ts';
 import { eventually } from './eventually.ts';
@@ -8,4 +9,6 @@ export async function installCrds({ kubectl, request }: Access): Promise<void> {
   await kubectl(['apply', '--server-side', '--force-conflicts', '-f', join(root, 'deploy/crds')]);
   const path = '/apis/licenselock.dev/v1alpha1/licensebindings?resourceVersion=0';
   await eventually(() => request('GET', path));
+  // kubectl cached what the server offered before that, and a short name does not make it look again.
+  await eventually(async () => assert.match((await kubectl(['api-resources'])).stdout, /licb/));
 }
