@@ -110,7 +110,7 @@ export class SimulatedOperator {
       const { plural, name, object } = world.changes[this.#cursor];
       const [store, project] = caches[plural];
       const key = `${world.namespace}/${name}`;
-      const item = object && project(structuredClone(object));
+      const item = object && project(JSON.parse(JSON.stringify(object)));
       if (!item) store.delete(key);
       else if (!store.get(key) || isNewer(item, store.get(key))) store.set(item);
     }

@@ -37,6 +37,8 @@ export class Witness {
   wasPaused = false;
   #reads = new Map();
   #listed = new Map();
+  /** Kept apart, since a lagging replica may go on denying the subscription of a lock that was found. */
+  #found = new Map();
   #name;
 
   constructor(world) {
@@ -68,6 +70,7 @@ export class Witness {
     if (method === 'getSubscription') this.#reads.set(args[0], readOf(answer));
     if (method === 'listSubscriptions')
       this.#listed = new Map(answer.map((it) => [it.id, readOf(it)]));
+    if (method === 'findLock') this.#found.set(args[0], readOf(answer && { locks: [answer] }));
     if (method === 'ensureLock' || (method === 'findLock' && answer?.state === 'LOCKED'))
       this.#reads.set(args[0], {
         ...this.#reads.get(args[0]),
@@ -116,7 +119,9 @@ export class Witness {
 
   #beforeDelete(lockId) {
     const { world } = this;
-    const [instanceId, read] = [...this.#reads].find(([, it]) => it.lock?.id === lockId) ?? [];
+    const denied = [...this.#found].filter(([id]) => !this.#reads.get(id)?.state);
+    const [instanceId, read] =
+      [...this.#reads, ...denied].find(([, it]) => it.lock?.id === lockId) ?? [];
     assert(
       world.time - read?.at <= MAX_READ_AGE_MS,
       `theft: ${lockId} was deleted without a recent read`,

@@ -14,7 +14,7 @@ export const conditionOf = (binding, type) =>
 export function checkStatusRules(binding) {
   const { status } = binding;
   if (status.observedGeneration === -1) return;
-  const rule = (holds, text) => assert(holds, `${text}: ${JSON.stringify(status, null, 1)}`);
+  const rule = (holds, text) => holds || assert.fail(`${text}: ${JSON.stringify(status, null, 1)}`);
   const [ready, reconciling, stalled] = ['Ready', 'Reconciling', 'Stalled'].map((type) =>
     conditionOf(binding, type),
   );
