@@ -79,6 +79,20 @@ export const GUARDS = [
     'false',
     'an extension is held up until another operator has let the binding go',
   ),
+  guard(
+    "a vanished binding's lock is released",
+    'binding/reconciler.ts',
+    'this.#vanished.add(key, vanished);',
+    '',
+    'a binding vanishes while its lock call is on its way',
+  ),
+  guard(
+    "a vanished binding's successor keeps the lock",
+    'binding/vanished.ts',
+    '.some(isKept)',
+    '.some(() => false)',
+    'a binding vanishes, and is made again',
+  ),
   guard('a timeout is not a refusal', 'locks/writer.ts', 'doubts.sent(pair, now());', ';', 'lock'),
   guard(
     'a record outlives a failed read',

@@ -51,6 +51,7 @@ export class SimulatedOperator {
   #paused;
   #onPause;
   #running;
+  #lastRequest;
 
   constructor(world, name = 'operator') {
     Object.assign(this, { world, name, witness: new Witness(world) });
@@ -61,7 +62,7 @@ export class SimulatedOperator {
         method !== 'GET',
         () => {
           this.witness.kubernetes(method, path, options?.body);
-          return world.request(method, path, options);
+          return (this.#lastRequest = world.request(method, path, options));
         },
         () => new ApiError('no answer', {}),
       );
@@ -137,8 +138,10 @@ export class SimulatedOperator {
     await this.#untilIdle();
   }
 
-  #untilIdle() {
-    return Promise.race([this.#running, new Promise((resolve) => (this.#onPause = resolve))]);
+  async #untilIdle() {
+    await Promise.race([this.#running, new Promise((resolve) => (this.#onPause = resolve))]);
+    // A request made beside a paused call would race with the test's next one.
+    await Promise.allSettled([this.#lastRequest]);
   }
 
   async #reconcile(work) {

@@ -6,6 +6,7 @@ import { conditionOf } from '../support/status-rules.ts';
 import { BURSTS } from './bursts.ts';
 import { FLOWS } from './crashes.ts';
 import { SimulatedOperator } from './operator.ts';
+import { VANISHINGS } from './vanishings.ts';
 import { checkEnding, checkSafety, runFor, traced } from './verdicts.ts';
 import { STRANGER } from './witness.ts';
 import { World } from './world.ts';
@@ -46,6 +47,7 @@ async function overtakeExtension(world, operator, ms) {
 
 export const SITUATIONS = {
   ...BURSTS,
+  ...VANISHINGS,
 
   async 'a target is back, but the cache has yet to hear'(world, operator) {
     await locked(world, operator, { missingTargetTolerance: '0s' });

@@ -127,7 +127,7 @@ export class Witness {
       `theft: ${lockId} was deleted without a recent read`,
     );
     assert.notEqual(read.lock.resourceId, STRANGER, "theft: a stranger's lock was deleted");
-    if (this.wasPaused) return;
+    if (this.wasPaused || world.vanished) return;
 
     const binding = world.binding(this.#name);
     assert(binding, 'a lock was released for a binding that is gone');

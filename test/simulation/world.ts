@@ -41,6 +41,7 @@ export class World {
   /** Locks that the promises do not cover: claimed subscriptions, and those that a restore forgot. */
   claimed = [];
   forfeited = [];
+  vanished = false;
   /** How many operators are held up in the middle of a reconcile. */
   pauses = 0;
 
@@ -81,6 +82,14 @@ export class World {
 
   delete(plural, name = 'app') {
     return this.request('DELETE', this.#path(plural, name), {}).catch(ignoring(404));
+  }
+
+  /** As when a deletion races with the first finalizer: a watch sees the object go, and no more. */
+  async vanish(name = 'app') {
+    await this.patch('licensebindings', name, { metadata: { finalizers: null } });
+    this.changes.pop();
+    await this.delete('licensebindings', name);
+    this.vanished = true;
   }
 
   async request(method, path, options) {

@@ -6,12 +6,13 @@ import type { Verdict } from './findings.ts';
 import type { Publication } from './license-publisher.ts';
 import type { Scene } from './scene.ts';
 import { isFulfilled } from './readiness.ts';
+import type { Newcomer } from './vanished.ts';
 
 const CLOUD_BACKOFF: Backoff = { firstMs: 1000, maxMs: 60_000 };
 /** Secrets that are not ours are not watched, and a purchase token lives 15 minutes. */
 const TOKEN_POLL: Backoff = { firstMs: 1000, maxMs: 30_000 };
 
-/** What this process remembers of a binding between reconciles. Losing it costs one check. */
+/** What this process remembers of a binding between reconciles. But for `newcomer`, losing it costs one check. */
 export class Memory {
   readonly uid: string;
   verdict: Verdict | undefined;
@@ -20,6 +21,7 @@ export class Memory {
   verifiedAt: number | undefined;
   nextCheckAt = -Infinity;
   publication: Publication | undefined;
+  newcomer: Newcomer | undefined;
   // Made on demand and dropped when empty: most bindings are at rest, and there may be thousands.
   #doubts: Doubts | undefined;
   #leases: Leases | undefined;

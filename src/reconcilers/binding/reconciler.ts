@@ -20,6 +20,7 @@ import { Memory } from './memory.ts';
 import { farewells, transitions } from './notices.ts';
 import { observe } from './scene.ts';
 import { deriveStatus, nextDeadline } from './status.ts';
+import { Newcomer, Vanished } from './vanished.ts';
 
 const DONE: Result = { next: 'on-change' };
 
@@ -29,6 +30,7 @@ export class BindingReconciler {
   readonly #policy: Policy;
   readonly #accounts: Accounts;
   readonly #inspector: Inspector;
+  readonly #vanished: Vanished;
   readonly #reservations = new Reservations();
   readonly #memories = new Map<string, Memory>();
   /** Bindings that went while their credentials may still carry our finalizer. */
@@ -39,6 +41,7 @@ export class BindingReconciler {
     this.#policy = policy;
     this.#accounts = accounts;
     this.#inspector = new Inspector(env, policy, accounts);
+    this.#vanished = new Vanished(env, accounts);
   }
 
   get folders(): Folders {
@@ -52,13 +55,23 @@ export class BindingReconciler {
 
   /** Someone may have removed our finalizer by hand, and that must not strand a Secret. */
   noteDeparture(binding: Binding): void {
+    this.memoryOf(binding)?.newcomer?.note(binding);
     if (binding.ledger.secrets.length > 0) this.#departed.set(keyOf(binding), binding);
   }
 
   readonly reconcile = async (key: string, log: () => Logger): Promise<Result> => {
-    const { view, client, now } = this.#env;
     if (!this.#env.isLeader()) return { next: 'retry' };
-    await this.#tidyAfter(key);
+    const tidyAt = await this.#tidyAfter(key, log);
+    const result = await this.#visit(key, log);
+    if (tidyAt === Infinity) return result;
+    const ms = Math.min(tidyAt - this.#env.now(), result.next === 'after' ? result.ms : Infinity);
+    return { next: 'after', ms };
+  };
+
+  async #visit(key: string, log: () => Logger): Promise<Result> {
+    const { view, client, now } = this.#env;
+    // It may have gone while its predecessor was tidied after.
+    this.#forgetIfGone(key);
     const binding = view.bindings.get(key);
     if (!binding || !view.serves(binding) || (isTerminating(binding) && !hasFinalizer(binding))) {
       this.#memories.delete(key);
@@ -68,6 +81,8 @@ export class BindingReconciler {
     await this.#env.loadPods(binding);
     const memory = this.memoryOf(binding) ?? new Memory(binding.uid);
     this.#memories.set(key, memory);
+    if (!hasFinalizer(binding)) memory.newcomer = new Newcomer(binding, now());
+    else if (memory.newcomer?.isPastDanger(now())) memory.newcomer = undefined;
     const visit: Visit = {
       scene: observe(view, this.#policy, binding, now()),
       editor: new BindingEditor(client, view, binding),
@@ -79,8 +94,9 @@ export class BindingReconciler {
       return await (isTerminating(binding) ? this.#finalize(visit) : this.#maintain(visit));
     } finally {
       visit.reservation.end();
+      memory.newcomer?.note(visit.editor.binding);
     }
-  };
+  }
 
   async #maintain(visit: Visit): Promise<Result> {
     const { scene, editor, memory } = visit;
@@ -199,11 +215,25 @@ export class BindingReconciler {
     return ledger.secrets.filter((name) => name === inUse);
   }
 
-  async #tidyAfter(key: string): Promise<void> {
+  /** Clears up after bindings of this name that went unfinalized. Returns when to come back. */
+  async #tidyAfter(key: string, log: () => Logger): Promise<number> {
+    this.#forgetIfGone(key);
+    const tidyAt = await this.#vanished.release(key, log);
+
     const departed = this.#departed.get(key);
-    if (!departed) return;
-    await this.#freeSecrets(departed);
-    this.#departed.delete(key);
+    if (departed) await this.#freeSecrets(departed);
+    if (this.#departed.get(key) === departed) this.#departed.delete(key);
+    return tidyAt;
+  }
+
+  #forgetIfGone(key: string): void {
+    const memory = this.#memories.get(key);
+    if (!memory || memory.uid === this.#env.view.bindings.get(key)?.uid) return;
+    this.#memories.delete(key);
+    const vanished = memory.newcomer?.unfinalized(this.#env.now());
+    if (!vanished) return;
+    this.#vanished.add(key, vanished);
+    this.noteDeparture(vanished);
   }
 
   #announce(binding: Binding, notices: Notice[]): void {

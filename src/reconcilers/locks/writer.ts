@@ -14,7 +14,7 @@ import { EXTEND_WITHIN_MS } from './leases.ts';
 import type { SeatPair, Survey } from './situation.ts';
 
 /** A write that has waited this long since its read, for a token or a retry, is not sent. */
-const MAX_READ_AGE_MS = 15_000;
+export const MAX_READ_AGE_MS = 15_000;
 const JUST_NOW_MS = 1000;
 
 /** Carries out the steps that change something, each behind its guards. */

@@ -96,6 +96,26 @@ test.concurrent.each([
   }),
 );
 
+test.concurrent(
+  'leaves no lock when bindings are deleted just as they get their finalizer',
+  scenario({ emulator: { subscriptions: subscriptions(60) } }, async (s) => {
+    await s.create(workload());
+    for (const [n, { id }] of subscriptions(60).entries()) {
+      await s.create(binding({ subscription: named(id) }, id));
+      // A few round trips, so that the deletions fall at different points of the operator's work.
+      for (let trip = 0; trip < n % 4; trip++) await s.get('Deployment');
+      await s.delete('LicenseBinding', id);
+    }
+    // The queue is in order, so the others have been started on by the time that this one is done.
+    await s.create(binding({ subscription: named('typo') }));
+    await s.ready('SubscriptionNotFound');
+    await s.remove();
+    await eventually(async () =>
+      expect([s.locks(), await s.list('LicenseBinding')]).toEqual([{}, []]),
+    );
+  }),
+);
+
 test.concurrent.each([
   ['ServiceUnavailable', {}],
   ['PermissionDenied', { method: 'Lock.Delete', code: 'PERMISSION_DENIED' }],
