@@ -47,6 +47,8 @@ export class SimulatedOperator {
   due = new Map();
   /** Strikes after `after` more effects. A `pause` holds the reconcile until `resume`. */
   fault;
+  /** The next answer to a matching `call` waits for `meanwhile`. */
+  holdUp;
   #cursor = 0;
   #paused;
   #onPause;
@@ -204,10 +206,19 @@ export class SimulatedOperator {
     const late =
       kind === 'late arrival' && cloudWrite !== undefined && cloudWrite !== 'Lock.Delete';
     if (late) world.cloud.addFault({ method: cloudWrite, when: 'late', delayMs: 8000, count: 1 });
+    if (this.holdUp?.call.test(label)) return this.#answerLate(perform);
     if (!kind || kind === 'pause' || late) return perform();
 
     if (kind === 'crash after') this.dead = true;
     await perform().catch(() => {});
     throw this.dead ? new Killed() : noAnswer();
+  }
+
+  async #answerLate(perform) {
+    const { meanwhile } = this.holdUp;
+    this.holdUp = undefined;
+    const answer = await perform();
+    await meanwhile();
+    return answer;
   }
 }

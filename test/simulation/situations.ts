@@ -6,6 +6,7 @@ import { conditionOf } from '../support/status-rules.ts';
 import { BURSTS } from './bursts.ts';
 import { FLOWS } from './crashes.ts';
 import { SimulatedOperator } from './operator.ts';
+import { SLOW_ANSWERS } from './slow-answers.ts';
 import { VANISHINGS } from './vanishings.ts';
 import { checkEnding, checkSafety, runFor, traced } from './verdicts.ts';
 import { STRANGER } from './witness.ts';
@@ -19,6 +20,14 @@ async function locked(world, operator, spec = {}, replicas = 0) {
   await world.create(binding(spec));
   await runFor(world, operator, 10_000);
   assert.equal(reasonOf(world), 'Locked');
+}
+
+async function deletedWithCallOnItsWay(world, operator) {
+  world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 20_000, count: 1 });
+  await world.create(workload());
+  await world.create(binding());
+  await runFor(world, operator, 0);
+  await world.delete('licensebindings');
 }
 
 /** Runs the operator's next round on a cache that has seen `seen` and not `unseen`. */
@@ -47,6 +56,7 @@ async function overtakeExtension(world, operator, ms) {
 
 export const SITUATIONS = {
   ...BURSTS,
+  ...SLOW_ANSWERS,
   ...VANISHINGS,
 
   async 'a target is back, but the cache has yet to hear'(world, operator) {
@@ -91,11 +101,7 @@ export const SITUATIONS = {
   },
 
   async 'a lock call arrives after its heir has locked and let go'(world, operator) {
-    world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 20_000, count: 1 });
-    await world.create(workload());
-    await world.create(binding());
-    await runFor(world, operator, 0);
-    await world.delete('licensebindings');
+    await deletedWithCallOnItsWay(world, operator);
     await world.create(binding({}, 'heir'));
     await runFor(world, operator, 3000);
     await world.delete('licensebindings', 'heir');
@@ -104,11 +110,7 @@ export const SITUATIONS = {
   },
 
   async "a lock call arrives after another binding's lock was seen and released"(world, operator) {
-    world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 20_000, count: 1 });
-    await world.create(workload());
-    await world.create(binding());
-    await runFor(world, operator, 0);
-    await world.delete('licensebindings');
+    await deletedWithCallOnItsWay(world, operator);
     await world.create(binding({}, 'second'));
     const next = new SimulatedOperator(world, 'next');
     next.due.delete(`binding ${world.namespace}/app`);

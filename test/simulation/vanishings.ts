@@ -28,6 +28,14 @@ export const VANISHINGS = {
     assert.deepEqual(world.cloud.liveLocks(), []);
   },
 
+  async 'a binding vanishes, and a lagging replica denies its subscription'(world, operator) {
+    await justLocked(world, operator);
+    world.cloud.addFault({ method: 'Instance.Get', code: 'NOT_FOUND' });
+    await world.vanish();
+    await runFor(world, operator, 60_000);
+    assert.deepEqual(world.cloud.liveLocks(), []);
+  },
+
   async 'a binding vanishes, and is made again'(world, operator) {
     await justLocked(world, operator);
     await world.vanish();

@@ -14,6 +14,7 @@ import {
 } from '../model/binding.ts';
 import { fingerprint } from '../model/identity.ts';
 import { mayHoldLocks } from '../model/records.ts';
+import type { Accounts } from './accounts.ts';
 
 /** A lock cannot be released without its credentials, so their Secret must outlive it. */
 
@@ -37,6 +38,21 @@ export async function protectSecret(
 export function hasNoUseFor(binding: Binding, { metadata }: RawSecret): boolean {
   const failing = conditionOf(binding.status, 'Verified')?.status === 'False';
   return metadata.deletionTimestamp !== undefined && failing && !mayHoldLocks(binding);
+}
+
+/** Lets go of all the binding's Secrets but `inUse`, and returns those that it still has a hold on. */
+export async function freeSecrets(
+  env: Environment,
+  accounts: Accounts,
+  binding: Binding,
+  inUse?: string,
+): Promise<string[]> {
+  const { namespace, ledger } = binding;
+  for (const name of ledger.secrets) {
+    if (name !== inUse && (await freeSecret(env, binding, name)))
+      accounts.forget({ namespace, name });
+  }
+  return ledger.secrets.filter((name) => name === inUse);
 }
 
 /** Lets a Secret go unless another binding of this class still needs it. Returns whether it did. */

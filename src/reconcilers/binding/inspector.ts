@@ -14,6 +14,7 @@ import type { CheckContext } from '../locks/context.ts';
 import { Folders } from '../locks/folders.ts';
 import type { Reservation } from '../locks/reservations.ts';
 import type { Demand } from '../locks/situation.ts';
+import { assertLeader } from '../locks/write-guard.ts';
 import { isTerminating, millisecondsOf, type Binding } from '../model/binding.ts';
 import { toFailure } from '../model/failure.ts';
 import { pairKey, targetName } from '../model/identity.ts';
@@ -82,7 +83,7 @@ export class Inspector {
     };
     const locks = await checkLocks(context, demandOf(scene, claim), options);
     // A call that was cut off by our own shutdown is no outage.
-    context.assertLeader();
+    assertLeader(this.#env);
 
     const error = claim?.error ?? locks.error;
     if (locks.answered) this.#answering = account;
@@ -158,9 +159,7 @@ export class Inspector {
       periodic,
       editorOf: (binding) => new BindingEditor(client, view, binding),
       confirmTarget: () => this.#confirmTarget(scene),
-      assertLeader() {
-        if (!isLeader()) throw new StaleError('leadership');
-      },
+      isLeader,
       needsEntitlement: (instanceId) =>
         licenseSecretName !== undefined && memory.publication?.isBare(instanceId) !== true,
       now,

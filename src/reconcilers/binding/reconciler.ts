@@ -12,7 +12,8 @@ import { Reservations } from '../locks/reservations.ts';
 import { hasFinalizer, isTerminating, subjectOf, type Binding } from '../model/binding.ts';
 import { recordsOf } from '../model/records.ts';
 import type { Accounts } from './accounts.ts';
-import { freeSecret } from './credentials-finalizer.ts';
+import { freeSecrets } from './credentials-finalizer.ts';
+import { Departures } from './departures.ts';
 import { storedFindings, type Findings } from './findings.ts';
 import { Inspector, type Inspection, type Visit } from './inspector.ts';
 import { Publication } from './license-publisher.ts';
@@ -20,7 +21,7 @@ import { Memory } from './memory.ts';
 import { farewells, transitions } from './notices.ts';
 import { observe } from './scene.ts';
 import { deriveStatus, nextDeadline } from './status.ts';
-import { Newcomer, Vanished } from './vanished.ts';
+import { Newcomer } from './vanished.ts';
 
 const DONE: Result = { next: 'on-change' };
 
@@ -30,18 +31,16 @@ export class BindingReconciler {
   readonly #policy: Policy;
   readonly #accounts: Accounts;
   readonly #inspector: Inspector;
-  readonly #vanished: Vanished;
+  readonly #departures: Departures;
   readonly #reservations = new Reservations();
   readonly #memories = new Map<string, Memory>();
-  /** Bindings that went while their credentials may still carry our finalizer. */
-  readonly #departed = new Map<string, Binding>();
 
   constructor(env: Environment, policy: Policy, accounts: Accounts) {
     this.#env = env;
     this.#policy = policy;
     this.#accounts = accounts;
     this.#inspector = new Inspector(env, policy, accounts);
-    this.#vanished = new Vanished(env, accounts);
+    this.#departures = new Departures(env, accounts);
   }
 
   get folders(): Folders {
@@ -53,15 +52,15 @@ export class BindingReconciler {
     return memory?.uid === binding.uid ? memory : undefined;
   }
 
-  /** Someone may have removed our finalizer by hand, and that must not strand a Secret. */
   noteDeparture(binding: Binding): void {
     this.memoryOf(binding)?.newcomer?.note(binding);
-    if (binding.ledger.secrets.length > 0) this.#departed.set(keyOf(binding), binding);
+    this.#departures.note(binding);
   }
 
   readonly reconcile = async (key: string, log: () => Logger): Promise<Result> => {
     if (!this.#env.isLeader()) return { next: 'retry' };
-    const tidyAt = await this.#tidyAfter(key, log);
+    this.#forgetIfGone(key);
+    const tidyAt = await this.#departures.tidy(key, log);
     const result = await this.#visit(key, log);
     if (tidyAt === Infinity) return result;
     const ms = Math.min(tidyAt - this.#env.now(), result.next === 'after' ? result.ms : Infinity);
@@ -107,7 +106,12 @@ export class BindingReconciler {
     }
 
     const inspection = spec.suspend ? undefined : await this.#inspectIfDue(visit);
-    const secrets = await this.#freeSecrets(editor.binding, spec.credentialsRef?.name);
+    const secrets = await freeSecrets(
+      this.#env,
+      this.#accounts,
+      editor.binding,
+      spec.credentialsRef?.name,
+    );
     await editor.writeLedger({ secrets, ...inspection?.ledger });
     return this.#report(visit, inspection);
   }
@@ -122,7 +126,7 @@ export class BindingReconciler {
 
     // Without the credentials, a release that a stale read had missed could never be made.
     if (editor.binding.ledger.secrets.length > 0) await editor.confirm();
-    await this.#freeSecrets(editor.binding);
+    await freeSecrets(this.#env, this.#accounts, editor.binding);
     await editor.removeFinalizer();
     this.#announce(scene.binding, farewells(scene.binding, scene.records));
     return DONE;
@@ -205,35 +209,12 @@ export class BindingReconciler {
     return (memory.publication ??= new Publication(this.#env));
   }
 
-  /** Returns the Secrets that the binding still has a hold on. */
-  async #freeSecrets(binding: Binding, inUse?: string): Promise<string[]> {
-    const { namespace, ledger } = binding;
-    for (const name of ledger.secrets) {
-      if (name !== inUse && (await freeSecret(this.#env, binding, name)))
-        this.#accounts.forget({ namespace, name });
-    }
-    return ledger.secrets.filter((name) => name === inUse);
-  }
-
-  /** Clears up after bindings of this name that went unfinalized. Returns when to come back. */
-  async #tidyAfter(key: string, log: () => Logger): Promise<number> {
-    this.#forgetIfGone(key);
-    const tidyAt = await this.#vanished.release(key, log);
-
-    const departed = this.#departed.get(key);
-    if (departed) await this.#freeSecrets(departed);
-    if (this.#departed.get(key) === departed) this.#departed.delete(key);
-    return tidyAt;
-  }
-
   #forgetIfGone(key: string): void {
     const memory = this.#memories.get(key);
     if (!memory || memory.uid === this.#env.view.bindings.get(key)?.uid) return;
     this.#memories.delete(key);
     const vanished = memory.newcomer?.unfinalized(this.#env.now());
-    if (!vanished) return;
-    this.#vanished.add(key, vanished);
-    this.noteDeparture(vanished);
+    if (vanished) this.#departures.noteVanished(vanished);
   }
 
   #announce(binding: Binding, notices: Notice[]): void {

@@ -2,11 +2,11 @@ import { pathOf } from '../../controller/resources.ts';
 import { isNewer } from '../../controller/store.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { Logger } from '../../telemetry/log.ts';
-import { StaleError } from '../cluster/editor.ts';
 import type { Environment } from '../environment.ts';
 import { SETTLE_MS } from '../locks/doubts.ts';
+import { readLocks } from '../locks/read-locks.ts';
 import { wants } from '../locks/rivals.ts';
-import { MAX_READ_AGE_MS } from '../locks/writer.ts';
+import { guardWrite } from '../locks/write-guard.ts';
 import {
   BINDINGS,
   hasFinalizer,
@@ -93,26 +93,20 @@ export class Vanished {
   }
 
   async #releaseAll(binding: Binding, isLastLook: boolean, log: () => Logger): Promise<void> {
-    const { view, isLeader, now } = this.#env;
+    const { view, now } = this.#env;
     const { service } = await this.#accounts.open(binding);
     for (const pair of recordsOf(binding, view.installation.clusterId).values()) {
       const { instanceId, resourceId } = pair;
-      const subscription = await service.getSubscription(instanceId);
-      const readAt = now();
-      const lock = subscription?.locks.find(
-        (it) => it.state === 'LOCKED' && it.resourceId === resourceId,
-      );
+      const askedAt = now();
+      const { subscription, locks } = await readLocks(service, instanceId, [pair]);
+      const lock = locks.find((it) => it.state === 'LOCKED' && it.resourceId === resourceId);
       if (!lock) continue;
       // One that only wants the lock has until the last look to record it.
       const isKept = (other: Binding): boolean =>
         recordsOf(other, view.installation.clusterId).has(pairKey(pair)) ||
         (!isLastLook && wants(other, pair, subscription));
       if ((await this.#othersWith(binding, pair)).some(isKept)) continue;
-      await service.deleteLock(lock.id, {
-        beforeSend() {
-          if (!isLeader() || now() - readAt > MAX_READ_AGE_MS) throw new StaleError('the lock');
-        },
-      });
+      await service.deleteLock(lock.id, guardWrite(this.#env, askedAt));
       log().info({ instanceId, resourceId }, 'released');
     }
   }

@@ -1,6 +1,7 @@
 import type { ClaimStatus } from '../../crds/status.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { CheckContext } from '../locks/context.ts';
+import { whileLeader } from '../locks/write-guard.ts';
 import { isLive, type Neighbour } from '../locks/situation.ts';
 import { isObjection } from '../model/failure.ts';
 import { deriveResourceId, samePair, targetName } from '../model/identity.ts';
@@ -53,7 +54,7 @@ export async function makeClaim(
   neighbours: Neighbour[],
   token: Token,
 ): Promise<ClaimAttempt> {
-  const { service, editor, assertLeader, now, log } = context;
+  const { service, editor, now, log } = context;
   const { resourceId, spec } = editor.binding;
   if (!problems.acceptsPlan(editor.binding, token.templateId)) {
     return { problem: problems.templateMismatch('The purchase token', token.templateId) };
@@ -71,7 +72,7 @@ export async function makeClaim(
       resourceId,
       resourceInfo: spec.subscription.claim?.resourceInfo,
     };
-    const made = await service.claim(request, { beforeSend: assertLeader });
+    const made = await service.claim(request, whileLeader(context));
     log().info({ productInstanceId: made.productInstanceId, resourceId }, 'claimed');
     return {
       claim: {

@@ -2,6 +2,7 @@ import type { ClaimStatus, LockStatus } from '../../crds/status.ts';
 import type { Lock, ProductInstance, Subscription } from '../../marketplace/license-manager.ts';
 import { describe } from '../locks/conclude.ts';
 import type { CheckContext } from '../locks/context.ts';
+import { whileLeader } from '../locks/write-guard.ts';
 import { isLive } from '../locks/situation.ts';
 import { isObserved } from '../model/binding.ts';
 import { UnknownStateError } from '../model/failure.ts';
@@ -102,7 +103,7 @@ function productProblem(
 
 /** A claim need not lock, and the buyer can unlink. Only the token lets the publisher lock. */
 async function takeLock(
-  { service, editor, assertLeader, now }: CheckContext,
+  { service, editor, isLeader, now }: CheckContext,
   pair: Pair,
   { locks }: Subscription,
   token: Token | undefined,
@@ -127,7 +128,7 @@ async function takeLock(
   try {
     await editor.confirm();
     return {
-      lock: await service.ensureSaasLock(token.token, resourceId, { beforeSend: assertLeader }),
+      lock: await service.ensureSaasLock(token.token, resourceId, whileLeader({ isLeader })),
     };
   } catch (error) {
     if (rejectsToken(error, token, now())) return { problem, rejectedToken: token.fingerprint };

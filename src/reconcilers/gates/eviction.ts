@@ -49,14 +49,18 @@ export class Evictor {
     if (now() < this.#notBefore) return this.#notBefore;
 
     const verifiedAt = this.#checks.verifiedAt(binding) ?? -Infinity;
-    if (verifiedAt < Math.max(since, now() - MAX_VERDICT_AGE_MS)) {
+    const isOutdated = (): boolean => verifiedAt < Math.max(since, now() - MAX_VERDICT_AGE_MS);
+    if (isOutdated()) {
       this.#checks.request(binding);
       return now() + VERDICT_POLL_MS;
     }
     await new BindingEditor(client, view, binding).confirm();
+    const wouldBeHeld = await this.#wouldBeHeld(workload, pod);
+    // Those reads may have been slow.
+    if (isOutdated()) return now() + VERDICT_POLL_MS;
 
     this.#notBefore = now() + PACE_MS;
-    if (!(await this.#wouldBeHeld(workload, pod)) || !(await this.#evict(binding, pod))) {
+    if (!wouldBeHeld || !(await this.#evict(binding, pod))) {
       // Another pod may fare better, such as one that its budget does not count.
       if (++this.#turn % pods.length === 0) this.#notBefore = now() + BLOCKED_RETRY_MS;
     }

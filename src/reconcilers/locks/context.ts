@@ -25,8 +25,7 @@ export interface CheckContext {
   editorOf: (binding: Binding) => BindingEditor;
   /** Throws unless the API server shows the target as the cache did. */
   confirmTarget: () => Promise<void>;
-  /** Throws once this process may no longer act. */
-  assertLeader: () => void;
+  isLeader: () => boolean;
   needsEntitlement: (instanceId: string) => boolean;
   now: () => number;
   log: () => Logger;

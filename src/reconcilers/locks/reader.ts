@@ -9,6 +9,7 @@ import { stateProblem, subscriptionProblem } from '../model/problems.ts';
 import { recordsOf, type LockRecord, type Records } from '../model/records.ts';
 import type { CheckContext } from './context.ts';
 import type { ListRequest } from './folders.ts';
+import { readLocks } from './read-locks.ts';
 import { wants } from './rivals.ts';
 import { isLive, toReading, type Reading, type Survey } from './situation.ts';
 
@@ -53,11 +54,12 @@ export class Reader {
 
   read(instanceIds: string[], records: Records, source: Reading['source'] = 'get'): Promise<void> {
     return sideBySide(instanceIds, async (instanceId) => {
-      const { editor, now } = this.#context;
+      const { service, editor, now } = this.#context;
       const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
       try {
-        const { subscription, locks } = await this.#fetch(instanceId, recorded);
-        const reading = { instanceId, subscription, locks, at: now(), source };
+        const askedAt = now();
+        const { subscription, locks } = await readLocks(service, instanceId, recorded);
+        const reading = { instanceId, subscription, locks, askedAt, at: now(), source };
         if (recorded.length > 0 || instanceId === editor.binding.spec.subscription.instanceId) {
           this.#refuseUnknown(reading);
         }
@@ -127,23 +129,6 @@ export class Reader {
     await this.read([instanceId], records, 'reserved');
     const folderId = this.#survey.readings.get(instanceId)?.subscription?.folderId;
     if (folderId) bursts.noteRead(account, folderId);
-  }
-
-  async #fetch(
-    instanceId: string,
-    recorded: Pair[],
-  ): Promise<Pick<Reading, 'subscription' | 'locks'>> {
-    const { service } = this.#context;
-    const subscription = await service.getSubscription(instanceId);
-    if (subscription) return { subscription, locks: subscription.locks.filter(isLive) };
-
-    // "Not found" may come from a lagging replica. Taken at its word, it would leak a lock.
-    const found = await Promise.all(
-      recorded.map((it) => service.findLock(instanceId, it.resourceId)),
-    );
-    const locks = found.flatMap((lock) => (lock && isLive(lock) ? lock : []));
-    const again = locks.length > 0 ? await service.getSubscription(instanceId) : undefined;
-    return { subscription: again, locks: again?.locks.filter(isLive) ?? locks };
   }
 
   #listRequest(folderId: string, notBefore: number): ListRequest {

@@ -36,6 +36,8 @@ export interface Reading {
   subscription: Subscription | undefined;
   /** The locks that have not been released. */
   locks: Lock[];
+  askedAt: number;
+  /** When the answer was handled. For a list, when it was asked for. */
   at: number;
   /**
    * A periodic `list` can confirm that all is well, and nothing else. A lock may follow only a reading
@@ -97,6 +99,7 @@ export function toReading(
     instanceId: subscription.id,
     subscription,
     locks: subscription.locks.filter(isLive),
+    askedAt: at,
     at,
     source,
   };

@@ -12,9 +12,8 @@ import type { Holding } from './holdings.ts';
 import { writeIntents } from './intents.ts';
 import { EXTEND_WITHIN_MS } from './leases.ts';
 import type { SeatPair, Survey } from './situation.ts';
+import { guardWrite } from './write-guard.ts';
 
-/** A write that has waited this long since its read, for a token or a retry, is not sent. */
-export const MAX_READ_AGE_MS = 15_000;
 const JUST_NOW_MS = 1000;
 
 /** Carries out the steps that change something, each behind its guards. */
@@ -47,8 +46,8 @@ export class Writer {
 
   async renew(holdings: Holding[]): Promise<void> {
     const { editor, leases, now } = this.#context;
-    await editor.confirm();
     const sendBy = now() + EXTEND_WITHIN_MS;
+    await editor.confirm();
     await sideBySide(holdings, async (holding) => {
       await this.#ensure(holding, sendBy, () => leases.renewed(pairKey(holding)));
     });
@@ -166,17 +165,9 @@ export class Writer {
     this.#context.leases.observe(reading, this.#context.now());
   }
 
-  #guard(instanceId: string, sendBy = Infinity): WriteOptions {
-    const { assertLeader, now } = this.#context;
-    const readAt = this.#survey.readings.get(instanceId)?.at ?? -Infinity;
-    return {
-      beforeSend() {
-        assertLeader();
-        if (now() - readAt > MAX_READ_AGE_MS)
-          throw new Error('the subscription was read too long ago');
-        if (now() > sendBy) throw new Error('the binding was read too long ago');
-      },
-    };
+  #guard(instanceId: string, sendBy?: number): WriteOptions {
+    const askedAt = this.#survey.readings.get(instanceId)?.askedAt ?? -Infinity;
+    return guardWrite(this.#context, askedAt, sendBy);
   }
 
   #log({ instanceId, resourceId }: Pair, message: string): void {
