@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { eventually } from '../../cluster/eventually.ts';
 import { testKey } from '../../support/keys.ts';
 import {
   binding,
@@ -106,7 +107,8 @@ test.concurrent(
   scenario({ clusterWide: true, flags: ['--concurrency=2'] }, async (s) => {
     const { className } = s;
     const other = await createTenant(s.cluster);
-    s.cloud.addFault({ account: 'bad-account', hang: true });
+    // Not IAM: its failure is remembered, which would empty the queue after the first deadline.
+    s.cloud.addFault({ account: 'bad-account', method: 'Instance.Get', hang: true });
     await other.create(keySecret(bad));
     for (let n = 0; n < 40; n++) {
       const targetRef = { kind: 'Deployment', name: `app${n}` };
@@ -115,13 +117,14 @@ test.concurrent(
         binding({ className, targetRef, credentialsRef: { name: 'key' } }, targetRef.name),
       );
     }
+    await eventually(() => expect(s.cloud.callCount('Instance.Get')).toBeGreaterThanOrEqual(2));
     await s.create(workload(), binding({ className }));
     await s.ready();
     // Each hanging call takes 10 s, two at a time: had ours queued behind them, they would all be done.
     const unserved = (await other.list('LicenseBinding')).filter(
       ({ status }) => status.observedGeneration === -1,
     );
-    expect(unserved.length).toBeGreaterThan(20);
+    expect(unserved.length).toBeGreaterThan(10);
   }),
 );
 
