@@ -37,7 +37,9 @@ export async function startProxy(targetUrl: string) {
 
   function reset() {
     for (const { near, far } of links) {
-      if (!near.destroyed) near.resetAndDestroy();
+      // A reset fails on a socket that is shutting down, and leaves its handle open.
+      if (near.writable) near.resetAndDestroy();
+      else near.destroy();
       far.destroy();
     }
     links.clear();
