@@ -221,6 +221,13 @@ export const GUARDS = [
     'locks are short leases',
   ),
   guard(
+    'only a read that was asked for late enough settles a doubt',
+    'locks/conclude.ts',
+    'reading.askedAt < settlesAt(record)',
+    'situation.now < settlesAt(record)',
+    'an unanswered lock call lands while the read that misses it is held up',
+  ),
+  guard(
     'an eviction needs a fresh verdict',
     'gates/eviction.ts',
     'verifiedAt < Math.max(since, now() - MAX_VERDICT_AGE_MS)',

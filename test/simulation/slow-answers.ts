@@ -63,6 +63,15 @@ export const SLOW_ANSWERS = {
     assert.deepEqual(world.cloud.liveLocks(), []);
   },
 
+  async 'an unanswered lock call lands while the read that misses it is held up'(world, operator) {
+    await bind(world);
+    world.cloud.addFault({ method: 'Lock.Ensure', when: 'late', delayMs: 8000, count: 1 });
+    await runFor(world, operator, 0);
+    await world.delete('licensebindings');
+    await holdAnswer(world, operator, /^getSubscription/, () => (world.time += 40_000));
+    assert.deepEqual(world.cloud.liveLocks(), []);
+  },
+
   async 'the buyer pays while the read before an eviction is held up'(world, operator) {
     await FLOWS.enforce.given(world);
     await runFor(world, operator, 1000);

@@ -105,8 +105,10 @@ function mayYetBeHeld(
   record: LockRecord,
   { failed, settlesAt }: Terms,
 ): boolean {
-  const { survey, now } = situation;
-  if (!survey.readings.has(record.instanceId) || now < settlesAt(record)) return true;
+  const { survey } = situation;
+  const reading = survey.readings.get(record.instanceId);
+  // A call may have landed while the answer that shows no lock was on its way, or waiting here.
+  if (!reading || reading.askedAt < settlesAt(record)) return true;
   // About to be tried again: to forget it now would cost two writes at every retry.
   const retried = failed || unexplainedObjections(situation).includes(record.instanceId);
   return retried && survey.done.get(pairKey(record)) === 'intended';
