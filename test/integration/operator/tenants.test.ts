@@ -124,7 +124,7 @@ test.concurrent(
     const unserved = (await other.list('LicenseBinding')).filter(
       ({ status }) => status.observedGeneration === -1,
     );
-    expect(unserved.length).toBeGreaterThan(10);
+    expect(unserved.length).toBeGreaterThan(20);
   }),
 );
 
