@@ -106,11 +106,19 @@ export class Buyer {
     return binding;
   }
 
-  /** Waits until no lock is held and every object of every release has gone, but for the CRD. */
-  async untilNothingIsLeft(): Promise<void> {
+  /**
+   * Waits until every object of every release has gone, but for the CRD. Helm 4's `uninstall --wait`
+   * cannot stand in: it takes an object that it has not seen yet for deleted, so it may return early,
+   * or fail because that object turns out to exist.
+   */
+  async untilUninstalled(): Promise<void> {
     await eventually(async () => {
       expect(await this.#objects()).toEqual(['serviceaccounts/default']);
     }, PATIENCE);
+  }
+
+  async untilNothingIsLeft(): Promise<void> {
+    await this.untilUninstalled();
     expect(this.cloud.core.liveLocks()).toEqual([]);
   }
 

@@ -91,7 +91,8 @@ scenario('a restored ConfigMap carries the cluster ID, and so the lock', async (
   await buyer.untilLicensed('acme');
   const locks = buyer.cloud.core.liveLocks();
   const { metadata, data } = await buyer.get('configmaps', 'acme-licenselock');
-  await buyer.helm('helm4', ['uninstall', 'acme', '--wait', '--cascade=foreground']);
+  await buyer.helm('helm4', ['uninstall', 'acme']);
+  await buyer.untilUninstalled();
 
   const { name, labels, annotations } = metadata;
   const backup = { metadata: { name, labels, annotations }, data };
