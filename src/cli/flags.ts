@@ -44,10 +44,20 @@ export function duration(text: string): number {
   return ms;
 }
 
+const ADDRESS_HINT = 'HOST:PORT, like :8080 or 127.0.0.1:8080';
+
 export function bindAddress(text: string): BindAddress {
+  return parseAddress(text, ADDRESS_HINT);
+}
+
+export function bindAddressOrOff(text: string): BindAddress | false {
+  return text.trim() !== '0' && parseAddress(text, `${ADDRESS_HINT}, or 0 for off`);
+}
+
+function parseAddress(text: string, hint: string): BindAddress {
   const [, ipv6, host, port] = /^(?:\[([\w:.%]+)\]|([\w.-]*)):(\d+)$/.exec(text.trim()) ?? [];
   if (Number(port) <= 65_535) return { host: ipv6 ?? (host || undefined), port: Number(port) };
-  throw new InvalidArgumentError('It must be HOST:PORT, like :8080 or 127.0.0.1:8080.');
+  throw new InvalidArgumentError(`It must be ${hint}.`);
 }
 
 export function matching(pattern: RegExp, expectation: string): (text: string) => string {

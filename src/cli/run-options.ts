@@ -8,7 +8,7 @@ import {
   dnsLabel,
   type InstallationOptions,
 } from './cluster.ts';
-import { bindAddress, booleanFlag, duration, flag, matching, wholeNumber } from './flags.ts';
+import { bindAddressOrOff, booleanFlag, duration, flag, matching, wholeNumber } from './flags.ts';
 import { addMarketplaceOptions, type MarketplaceOptions } from './marketplace-options.ts';
 
 export interface TenancyOptions {
@@ -62,10 +62,10 @@ export function addRunOptions(command: Command): Command {
       matching(/^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/, 'the name of a Kubernetes object'),
     ),
     flag('--metrics-bind-address <host:port>', '/metrics; 0 is off')
-      .argParser(addressOrOff)
+      .argParser(bindAddressOrOff)
       .default({ port: 8080 }, ':8080'),
     flag('--health-probe-bind-address <host:port>', '/healthz and /readyz; 0 is off')
-      .argParser(addressOrOff)
+      .argParser(bindAddressOrOff)
       .default({ port: 8081 }, ':8081'),
     flag('--log-level <level>', 'how much to log').choices(LOG_LEVELS).default('info'),
   ]) {
@@ -77,8 +77,4 @@ export function addRunOptions(command: Command): Command {
 function addNamespaces(text: string, earlier: string[] = []): string[] {
   const names = text.split(',').filter((name) => name.trim() !== '');
   return [...new Set([...earlier, ...names.map(dnsLabel)])].sort();
-}
-
-function addressOrOff(text: string): BindAddress | false {
-  return text.trim() !== '0' && bindAddress(text);
 }

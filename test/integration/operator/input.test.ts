@@ -107,7 +107,7 @@ describe('the command line', () => {
     [2, /unknown option '--clas=x'.*--class/, () => '--clas=x'],
     [2, /--check-interval.*such as 90s/, () => '--check-interval=soon'],
     [2, /--concurrency.*whole number/, () => '--concurrency=0'],
-    [2, /--metrics-bind-address.*like :8080/, () => '--metrics-bind-address=8080'],
+    [2, /--metrics-bind-address.*like :8080.*0 for off/, () => '--metrics-bind-address=8080'],
     [2, /--cluster-id.*lower-case/, () => '--cluster-id=My Cluster'],
     [1, /key file .* does not exist/, () => '--service-account-key-file=/no/such/key.json'],
     [1, /key file .* is not JSON/, () => file('--service-account-key-file', 'hello')],
