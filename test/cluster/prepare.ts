@@ -12,6 +12,9 @@ export async function prepare(): Promise<Cluster | undefined> {
   await run(process.execPath, [join(root, 'scripts/build.js')]);
   // Built here, since a first build inside a test would run into the test's timeout.
   for (const name of programNames) await program(name);
+  // The suite is bound by the processors, so its Go programs trade memory for fewer collections.
+  process.env.GOGC ??= '400';
+  process.env.GOMEMLIMIT ??= '1GiB';
   const cluster = process.env[KUBECONFIG_VARIABLE] ? undefined : await startCluster();
   const kubeconfig = (process.env[KUBECONFIG_VARIABLE] ||= cluster!.kubeconfig);
   await installCrds(connect(kubeconfig));

@@ -28,7 +28,7 @@ export async function helm(
 ): Promise<Result> {
   return run(await program(version), values ? [...args, '--values=-'] : args, {
     input: values && stringify(values, { version: '1.1' }),
-    env: { PATH: process.env.PATH, HOME: home, KUBECONFIG: kubeconfig },
+    env: { PATH: process.env.PATH, GOGC: process.env.GOGC, HOME: home, KUBECONFIG: kubeconfig },
     allowFailure,
   });
 }
