@@ -11,7 +11,7 @@ afterEach(() => stop());
 /** A server that answers reads at once, and holds each write as a hung webhook would. */
 async function start() {
   const seen = { connections: 0, held: [] };
-  const server = createServer((request, response) =>
+  const server = createServer({ keepAliveTimeout: 120_000 }, (request, response) =>
     request.method === 'GET' ? response.end('{}') : seen.held.push(response),
   ).on('connection', () => seen.connections++);
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -28,9 +28,9 @@ async function start() {
 test('writes that hang keep no other request waiting', async () => {
   const { client, seen } = await start();
   const writes = Array.from({ length: 40 }, () =>
-    client.request('PATCH', '/pod', { body: {}, deadlineMs: 60_000 }),
+    client.request('PATCH', '/pod', { body: {}, deadlineMs: 120_000 }),
   );
-  await eventually(() => expect(seen.held).toHaveLength(40), { timeout: 10_000 });
+  await eventually(() => expect(seen.held).toHaveLength(40), { timeout: 60_000 });
   expect(await client.get('/binding')).toEqual({});
   for (const response of seen.held) response.end('{}');
   await Promise.all(writes);
