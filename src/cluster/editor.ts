@@ -1,7 +1,7 @@
 import { ApiError } from '../kube/api-error.ts';
-import { MERGE_PATCH, type KubeClient } from '../kube/client.ts';
+import { MERGE_PATCH, METADATA, type KubeClient } from '../kube/client.ts';
 import { mergePatch, sameJson } from '../kube/merge-patch.ts';
-import { pathOf } from '../kube/resources.ts';
+import { pathOf, type KubeObject } from '../kube/resources.ts';
 import { LEDGER_ANNOTATION, REFUSING_LABEL, RELEASE_FINALIZER } from '../crds/names.ts';
 import { statusSchema, type BindingStatus } from '../crds/status.ts';
 import {
@@ -29,8 +29,11 @@ export async function confirmBinding(
   { client, view }: { client: KubeClient; view: ClusterView },
   binding: Binding,
 ): Promise<void> {
-  const live = await client.get<RawBinding>(pathOf(BINDINGS, binding));
-  if (live?.metadata.resourceVersion === binding.resourceVersion) return;
+  const path = pathOf(BINDINGS, binding);
+  const found = await client.get<KubeObject>(path, { accept: METADATA });
+  if (found?.metadata.resourceVersion === binding.resourceVersion) return;
+  // The watch may have stalled, and the next reconcile should not wait for it.
+  const live = found && (await client.get<RawBinding>(path));
   if (live) view.bindings.advance(toBinding(live, view.installation, binding));
   throw new StaleError(`LicenseBinding ${binding.name}`);
 }
@@ -107,8 +110,11 @@ export class BindingEditor {
   async removeFinalizer(onWritten?: () => void): Promise<void> {
     const finalizers = this.#binding.finalizers.filter((it) => it !== RELEASE_FINALIZER);
     const what = `remove its finalizer from LicenseBinding ${this.#binding.name}`;
+    // With the last finalizer the binding goes, so the API server can be spared the third of its
+    // work that tracks who owns which field.
+    const managedFields = finalizers.length === 0 ? [{}] : undefined;
     await this.#run({ what, reason: 'FinalizerBlocked' }, async () => {
-      await this.#patch('', { finalizers });
+      await this.#patch('', { finalizers, managedFields });
       onWritten?.();
     });
   }

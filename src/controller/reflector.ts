@@ -2,15 +2,13 @@ import { pause } from '../async/pause.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { ApiError, hasStatus } from '../kube/api-error.ts';
 import { backoffDelay, type Backoff } from '../async/backoff.ts';
-import type { KubeClient, Page, Query } from '../kube/client.ts';
+import { METADATA, METADATA_LIST, type KubeClient, type Page, type Query } from '../kube/client.ts';
 import { keyOf, pathOf, type KubeObject, type Resource } from '../kube/resources.ts';
 import { isNewer, type Store, type Stored } from './store.ts';
 
 const RECONNECT: Backoff = { firstMs: 800, maxMs: 30_000 };
 /** A watch that ends sooner than this was cut short, whatever its status said. */
 const HEALTHY_WATCH_MS = 1000;
-const METADATA = 'application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1';
-const METADATA_LIST = 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1';
 
 /**
  * The server is asked to end each watch after `seconds`. One that is still open `graceSeconds`

@@ -58,6 +58,24 @@ test.concurrent(
 );
 
 test.concurrent(
+  "leaves a deleted binding's field owners as they are while another's finalizer keeps it",
+  scenario({}, async (s) => {
+    await s.create(workload(), binding({}, 'app', { finalizers: ['example.com/wait'] }));
+    await s.ready();
+
+    await s.kubectl(['delete', 'licb', 'app', '--wait=false']);
+
+    await eventually(async () => {
+      const { metadata } = await s.get('LicenseBinding');
+      expect(metadata.finalizers).toEqual(['example.com/wait']);
+      expect(metadata.managedFields.some((owner) => owner.fieldsV1['f:spec'])).toBe(true);
+    });
+    expect(s.locks()).toEqual({});
+    await s.patch('LicenseBinding', 'app', { metadata: { finalizers: null } });
+  }),
+);
+
+test.concurrent(
   'follows a subscription through every state',
   scenario({ emulator: { subscriptions: [] } }, async (s) => {
     await s.create(
