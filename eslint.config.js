@@ -7,7 +7,7 @@ export default defineConfig(
   { ignores: ['dist/', 'coverage/'] },
   js.configs.recommended,
   tseslint.configs.recommended,
-  { rules: { 'no-undef': 'off', eqeqeq: 'error' } },
+  { rules: { 'no-undef': 'off', eqeqeq: 'error', 'no-duplicate-imports': 'error' } },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],

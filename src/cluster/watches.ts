@@ -8,14 +8,7 @@ import { BINDINGS, toBinding, type Binding, type RawBinding } from '../model/obj
 import { toOwned, toPod, type Pod, type RawPod } from '../model/objects/pod.ts';
 import { podQueries } from './live.ts';
 import { RemotePods, type WatchOptions } from './remote-pods.ts';
-import {
-  adoptersOf,
-  dependsOnPods,
-  isNeeded,
-  podSetKey,
-  podsOf,
-  reachesOut,
-} from '../model/targets/pods.ts';
+import { adoptersOf, dependsOnPods, isNeeded, podSetKey, podsOf } from '../model/targets/pods.ts';
 import {
   CONTROLLER_KINDS,
   TARGET_RESOURCES,
@@ -127,7 +120,7 @@ export class Watches {
   /** Fetches the pods of a target that the watch was dropping until this binding came. */
   readonly loadPods = async (binding: Binding): Promise<void> => {
     if (!dependsOnPods(binding)) return;
-    if (reachesOut(this.#options.view, binding)) await this.#watchRemotePods();
+    if (binding.reachesOut) await this.#watchRemotePods();
     const key = keyOf(binding);
     const podSet = podSetKey(this.#options.view, binding);
     const known = this.#loads.get(key);
@@ -160,7 +153,7 @@ export class Watches {
     for (const query of await podQueries(client, binding)) {
       await reflector?.backfill(binding.namespace, query);
     }
-    if (!reachesOut(view, binding)) return;
+    if (!binding.reachesOut) return;
     const selected = { labelSelector: formatSelector(binding.spec.podSelector ?? {}) };
     for (const [index, served] of this.#podReflectors.entries())
       await served.backfill(namespaces[index] ?? '', selected);

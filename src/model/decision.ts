@@ -1,5 +1,10 @@
-import { conditionOf, toTimestamp, type Lapse } from '../crds/status.ts';
-import type { Enforcement, LockStatus } from '../crds/status.ts';
+import {
+  conditionOf,
+  toTimestamp,
+  type Lapse,
+  type Enforcement,
+  type LockStatus,
+} from '../crds/status.ts';
 import type { Desired } from './desired.ts';
 import { coveredSeats, type Coverage } from './license/coverage.ts';
 import { enforces, isPerPod, usesPolicy } from './objects/binding.ts';

@@ -7,8 +7,7 @@ import { CRD_REVISION } from '../crds/definition.ts';
 import { BINDINGS } from '../model/objects/binding.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { InputError } from '../text/decode.ts';
-import { MISSING_CRD } from '../cluster/crd.ts';
-import { readCrd, revisionOf } from '../cluster/crd.ts';
+import { MISSING_CRD, readCrd, revisionOf } from '../cluster/crd.ts';
 
 const RETRY: Backoff = { firstMs: 200, maxMs: 10_000 };
 /** Long enough for an API server to restart. */

@@ -11,13 +11,10 @@ import {
   withService,
   type ServiceOptions,
 } from '../service.ts';
-import { NotFound } from '../../doctor/locks/find.ts';
+import { NotFound, listFolders, findLock, liveLocksOf } from '../../doctor/locks/find.ts';
 import { foldersOf, listedFoldersOption, type FolderOptions } from '../folders.ts';
-import { listFolders } from '../../doctor/locks/find.ts';
-import { findLock } from '../../doctor/locks/find.ts';
 import { selectedOwners, visibleOwners } from './owners.ts';
 import { LOCK_LISTING, reportLock } from './report.ts';
-import { liveLocksOf } from '../../doctor/locks/find.ts';
 
 interface ListOptions extends ServiceOptions, FolderOptions {
   resourceId?: string;

@@ -3,7 +3,7 @@ import type { Subscription } from '../../marketplace/license-manager.ts';
 import { counts } from '../../model/license/problems.ts';
 import { selectorOption } from '../cluster.ts';
 import { reportLock, type LockReport } from './report.ts';
-import { liveLocksOf } from '../../doctor/locks/find.ts';
+import { liveLocksOf, requireSubscription, listFolders } from '../../doctor/locks/find.ts';
 import { selectedOwners, visibleOwners } from './owners.ts';
 import type { Owners } from '../../doctor/locks/owners.ts';
 import { printList, printNamed } from '../list.ts';
@@ -16,9 +16,7 @@ import {
   withService,
   type ServiceOptions,
 } from '../service.ts';
-import { requireSubscription } from '../../doctor/locks/find.ts';
 import { foldersOf, listedFoldersOption, type FolderOptions } from '../folders.ts';
-import { listFolders } from '../../doctor/locks/find.ts';
 
 interface SubscriptionReport extends Omit<Subscription, 'endTime' | 'locks' | 'entitlement'> {
   /** Whether its state lets it license a workload. */

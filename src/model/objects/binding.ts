@@ -35,7 +35,9 @@ export interface Binding extends Stored {
   /** An admission policy gates the pods that it selects. */
   injectsGate: boolean;
   labelledRefusing: boolean;
-  /** It has a namespaceSelector outside the operator's own namespace, and so affects nothing. */
+  /** It has a namespaceSelector, and is in the operator's own namespace, where one is allowed. */
+  reachesOut: boolean;
+  /** It has a namespaceSelector elsewhere, and so affects nothing. */
   overreaches: boolean;
   /** Set if Helm owns it, so that an edit belongs in the release's values. */
   helm: { release?: string; valuesPath?: string } | undefined;
@@ -90,6 +92,7 @@ export function toBinding(
     ledger: parseLedger(metadata.annotations?.[names.LEDGER_ANNOTATION], metadata.name),
     injectsGate: metadata.annotations?.[names.GATE_INJECTION_ANNOTATION] === 'true',
     labelledRefusing: metadata.labels?.[names.REFUSING_LABEL] === 'true',
+    reachesOut: spec.namespaceSelector !== undefined && metadata.namespace === home,
     overreaches:
       spec.namespaceSelector !== undefined &&
       spec.className === className &&

@@ -70,9 +70,7 @@ export class ClusterView {
       has: (it) => [
         ...(isPerPod(it) ? ['seats'] : []),
         ...(it.spec.resourceId ? ['ownId'] : []),
-        ...(it.spec.namespaceSelector && it.namespace === installation.namespace
-          ? ['namespaceSelector']
-          : []),
+        ...(it.reachesOut ? ['namespaceSelector'] : []),
       ],
       names: ({ spec: { subscription } }) => [subscription.instanceId ?? []].flat(),
       holds: (it) => this.#verifiedLocks(it).map((lock) => lock.instanceId),

@@ -35,16 +35,9 @@ export function podsOf(view: ClusterView, binding: Binding): Pod[] {
   const { podSelector } = spec;
   const owned = podsOfWorkload(view, workloadAt(view, namespace, spec.targetRef));
   if (!podSelector) return owned;
-  const all = reachesOut(view, binding)
-    ? [...view.namespaces.values()].map(({ name }) => name)
-    : [];
+  const all = binding.reachesOut ? [...view.namespaces.values()].map(({ name }) => name) : [];
   const reached = [namespace, ...all.filter((it) => reaches(view, binding, it))];
   return [...new Set([...owned, ...reached.flatMap((it) => selectedPods(view, it, podSelector))])];
-}
-
-/** Whether it has a namespaceSelector, and stands where one is allowed. */
-export function reachesOut(view: ClusterView, { namespace, spec }: Binding): boolean {
-  return spec.namespaceSelector !== undefined && namespace === view.installation.namespace;
 }
 
 function reaches(view: ClusterView, { spec }: Binding, namespace: string): boolean {

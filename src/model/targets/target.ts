@@ -3,7 +3,7 @@ import type { ClusterView } from '../objects/view.ts';
 import { byAge, isPerPod, type Binding } from '../objects/binding.ts';
 import type { Pod } from '../objects/pod.ts';
 import { demandOf, hasLeft } from './demand.ts';
-import { podsOf, reachesOut, workloadAt } from './pods.ts';
+import { podsOf, workloadAt } from './pods.ts';
 import { seatsOf, type Seat } from './seats.ts';
 import { straysOf } from './strays.ts';
 import { bypassesOf, type Bypasses } from './bypass.ts';
@@ -45,7 +45,7 @@ export function targetOf(view: ClusterView, binding: Binding, now: number): Targ
     seats,
     wanted: Math.max(seats.length, counted?.replicas ?? 0),
     bypasses: bypassesOf(view, binding, pods, now),
-    unseen: reachesOut(view, binding) && !view.seesAllNamespaces ? UNSEEN : undefined,
+    unseen: binding.reachesOut && !view.seesAllNamespaces ? UNSEEN : undefined,
     extraSeat: counted && explainExtraSeat(counted, seats, strays),
     recountAt: counted ? demandOf(counted, members, now).recountAt : Infinity,
   };

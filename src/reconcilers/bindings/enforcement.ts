@@ -1,8 +1,13 @@
 import type { Degraded } from '../../cluster/writes.ts';
 import { SCHEDULING_GATE } from '../../crds/names.ts';
 import { toTimestamp, type EnforcedReason } from '../../crds/status.ts';
-import { awaitsTarget, isWhollyBypassed, MAX_BYPASSES, mayEvict } from '../../model/decision.ts';
-import type { Decision } from '../../model/decision.ts';
+import {
+  awaitsTarget,
+  isWhollyBypassed,
+  MAX_BYPASSES,
+  mayEvict,
+  type Decision,
+} from '../../model/decision.ts';
 import type { Desired } from '../../model/desired.ts';
 import type { Coverage } from '../../model/license/coverage.ts';
 import { usesPolicy, type Binding } from '../../model/objects/binding.ts';

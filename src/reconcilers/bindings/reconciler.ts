@@ -17,7 +17,7 @@ import { liftOnDeletion } from '../enforcement/lift.ts';
 import type { Environment } from '../environment.ts';
 import type { Accounts } from './accounts.ts';
 import { ListCache } from './check/lists.ts';
-import { Reservations } from './check/reservations.ts';
+import { Reservation } from './check/reservation.ts';
 import type { CheckResult } from './check/result.ts';
 import { Checker } from './checker.ts';
 import { freeSecrets, secretInUse } from './credentials.ts';
@@ -31,7 +31,7 @@ export class BindingReconciler {
   readonly lists: ListCache;
   readonly poller: Poller;
   readonly vanished: Vanished;
-  readonly #reservations = new Reservations();
+  readonly #reservations = new Map<string, Reservation>();
   readonly #known = new Map<string, { uid: string; checker: Checker; reporter: Reporter }>();
 
   constructor(
@@ -88,7 +88,7 @@ export class BindingReconciler {
     const { checker, reporter } = this.#stateOf(binding);
     const desired = desiredState(env.view, env.policy, binding, env.now());
     const editor = new BindingEditor(env, writes, binding);
-    const reservation = this.#reservations.begin(accountKey(binding));
+    const reservation = new Reservation(this.#reservations, accountKey(binding));
     const check = (): Promise<CheckResult | undefined> =>
       checker.checkIfDue(desired, editor, reservation, log);
     try {

@@ -5,12 +5,22 @@ import { REFUSING_LABEL, RETRY_ANNOTATION } from '../../crds/names.ts';
 import { ignoring } from '../../kube/api-error.ts';
 import { MERGE_PATCH } from '../../kube/client.ts';
 import { keyOf, pathOf } from '../../kube/resources.ts';
-import { BINDINGS, enforces, refusesPods, usesPolicy } from '../../model/objects/binding.ts';
-import type { Binding } from '../../model/objects/binding.ts';
+import {
+  BINDINGS,
+  enforces,
+  refusesPods,
+  usesPolicy,
+  type Binding,
+} from '../../model/objects/binding.ts';
 import { toOwned } from '../../model/objects/pod.ts';
-import { lacksPods, POD_MAKERS, subjectOfWorkload } from '../../model/objects/workload.ts';
-import type { RawWorkload, Workload } from '../../model/objects/workload.ts';
-import { bindingsCovering, isBuiltIn, reachesOut, selectsIn } from '../../model/targets/pods.ts';
+import {
+  lacksPods,
+  POD_MAKERS,
+  subjectOfWorkload,
+  type RawWorkload,
+  type Workload,
+} from '../../model/objects/workload.ts';
+import { bindingsCovering, isBuiltIn, selectsIn } from '../../model/targets/pods.ts';
 import type { Environment } from '../environment.ts';
 
 /** The API server may still refuse the first try from its cache, so further ones follow while pods are missing. */
@@ -90,7 +100,7 @@ export class RefusedReconciler {
   /** Returns how many lacked pods. One that cannot be woken does not keep the others asleep. */
   async #wake(binding: Binding): Promise<number> {
     const { client, view, now } = this.#env;
-    const namespace = reachesOut(view, binding) ? undefined : binding.namespace;
+    const namespace = binding.reachesOut ? undefined : binding.namespace;
     const paths: string[] = [];
     for (const [kind, resource] of POD_MAKERS) {
       for await (const { items } of client.pages<RawWorkload>(pathOf(resource, { namespace }))) {

@@ -58,7 +58,7 @@ export type Step =
   | { action: 'setOwner'; object: ObjectName; owner: ObjectName | undefined }
   | { action: 'deleteBinding'; binding: BindingRef };
 
-export interface Plan {
+export interface NextSteps {
   state: 'installed' | 'removing' | 'gone';
   /** In order. Each can be repeated, and none is taken after one has failed. */
   steps: Step[];
@@ -74,7 +74,7 @@ const CLUSTER_RIGHTS: Rights = ['clusterRole', 'clusterRoleBinding'];
 const SPARE_CLUSTER_RIGHTS: Rights = ['spareClusterRole', 'spareClusterRoleBinding'];
 const OPTIONAL = ['key', 'networkPolicy', 'emulator', 'emulatorService', 'emulatorConfig'] as const;
 
-export function plan(observed: Observed): Plan {
+export function plan(observed: Observed): NextSteps {
   const seen = { ...observed, objects: ownObjects(observed) };
   const { account } = seen.objects;
   if (seen.namespaceDeleted) return leave(seen);
@@ -106,7 +106,7 @@ function isRemoved({ service, markerBinding, deployment }: ChartObjects): boolea
 }
 
 /** Deletes what an upgrade has dropped, since Helm has kept it. */
-function stay({ actor, now, objects }: Observed): Plan {
+function stay({ actor, now, objects }: Observed): NextSteps {
   const { account, deployment, spareRoleBinding } = objects;
   const uses = account?.annotations?.[USES_ANNOTATION]?.split(' ');
   // An older chart names none, but has relabelled all that it uses. The operator may be looking in mid-rollback.
@@ -151,7 +151,7 @@ function stay({ actor, now, objects }: Observed): Plan {
   return { state: 'installed', steps, ...(spared && { recheckAt: spareUntil }) };
 }
 
-function leave(seen: Observed): Plan {
+function leave(seen: Observed): NextSteps {
   const { actor, namespace, namespaceDeleted, objects, served } = seen;
   // Ties come after the drain, and before the loss of the right to list bindings.
   const drained = isTied(objects, 'account') || isTied(objects, 'spareRoleBinding');
@@ -187,7 +187,7 @@ function leave(seen: Observed): Plan {
  * Nobody can delete their own rights one by one. So all is tied to one root, and the garbage collector
  * does the rest. Until that last step, a pod that restarts finds all that it needs.
  */
-function dismantle(objects: ChartObjects, { sharesLease }: { sharesLease: boolean }): Plan {
+function dismantle(objects: ChartObjects, { sharesLease }: { sharesLease: boolean }): NextSteps {
   if (!objects.account) return sweep(objects);
   const root = isLive(objects.deployment) && isLive(objects.account) ? 'deployment' : 'account';
   const rest = OBJECT_NAMES.filter(
@@ -221,7 +221,7 @@ function dismantle(objects: ChartObjects, { sharesLease }: { sharesLease: boolea
 }
 
 /** With no operator's account left. Unless a removal had begun, a live object may be a restored one. */
-function sweep(objects: ChartObjects): Plan {
+function sweep(objects: ChartObjects): NextSteps {
   const doomed = isMarked(objects.deployment)
     ? OBJECT_NAMES.toReversed()
     : [...SPARE_CLUSTER_RIGHTS, ...SPARE_RIGHTS];

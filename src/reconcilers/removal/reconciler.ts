@@ -20,7 +20,7 @@ import {
   type ObjectName,
 } from './chart-objects.ts';
 import { isLeaving, scopeOf, type Deployment, type Scope } from './operators.ts';
-import { plan, type Actor, type Observed, type Plan, type Served, type Step } from './plan.ts';
+import { plan, type Actor, type Observed, type NextSteps, type Served, type Step } from './plan.ts';
 
 const POLL: Backoff = { firstMs: 100, maxMs: 2000 };
 /** An ordinary stop must not wait long for an API server that is down. */
@@ -42,7 +42,7 @@ export interface RemovalOptions {
 }
 
 /** A plan that was carried out, or what stopped it. */
-export type Outcome = Plan | { state: 'failed'; error: unknown };
+export type Outcome = NextSteps | { state: 'failed'; error: unknown };
 
 /** Observes an operator's objects, and carries out the plan for them. Several may run at once. */
 export class RemovalReconciler {
@@ -93,7 +93,7 @@ export class RemovalReconciler {
     return found ?? { className, namespaces };
   }
 
-  async #decide(): Promise<{ objects: ChartObjects; next: Plan }> {
+  async #decide(): Promise<{ objects: ChartObjects; next: NextSteps }> {
     const early = await this.#read(OBJECT_NAMES.filter((name) => !READ_LAST.includes(name)));
     let seen = await this.#observe(early);
     if (plan(seen).needsServed) {

@@ -6,7 +6,7 @@ import { Store, type Stored } from '../../controller/store.ts';
 import type { KubeObject } from '../../kube/resources.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { CHART_OBJECTS, locate } from './chart-objects.ts';
-import type { Plan } from './plan.ts';
+import type { NextSteps } from './plan.ts';
 import {
   describeHoldup,
   RemovalReconciler,
@@ -88,6 +88,6 @@ export class RemovalWatcher {
   }
 }
 
-function restAfter({ recheckAt = Infinity }: Plan): number {
+function restAfter({ recheckAt = Infinity }: NextSteps): number {
   return Math.min(RESYNC_MS, recheckAt - Date.now());
 }

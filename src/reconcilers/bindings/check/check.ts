@@ -10,7 +10,7 @@ import type { Leases } from './leases.ts';
 import type { AccountLists } from './lists.ts';
 import { Observed } from './observed.ts';
 import type { Records } from './record.ts';
-import type { Reservation } from './reservations.ts';
+import type { Reservation } from './reservation.ts';
 import type { LockStore } from './store.ts';
 
 /** What a check's decisions may look at. They change nothing, and call nobody. */

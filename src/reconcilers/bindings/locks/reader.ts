@@ -10,17 +10,15 @@ import {
 import { baseId, pairKey, type Pair, type SeatPair } from '../../../model/objects/identity.ts';
 import { lacksProduct, counts } from '../../../model/license/problems.ts';
 import { BATCH } from './actions.ts';
-import type { Facts } from '../check/check.ts';
+import type { Facts, Check } from '../check/check.ts';
 import { isEarlierLock, mayAdopt } from './adoption.ts';
-import type { Check } from '../check/check.ts';
 import { confirmingEntry } from '../check/lists.ts';
 import { isOurs, pairFor } from './match.ts';
 import { isReplaced } from './source.ts';
 import type { Answer } from '../check/observed.ts';
-import { isLive } from '../../../model/license/records.ts';
+import { isLive, recordsOf } from '../../../model/license/records.ts';
 import { sharersOf, wants } from '../../../model/license/peers.ts';
 import { deadlineOf, type LockRecord } from '../check/record.ts';
-import { recordsOf } from '../../../model/license/records.ts';
 
 /** The actions that only ask. Each answer is noted, and so is each lock of ours in it. */
 

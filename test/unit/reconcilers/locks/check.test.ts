@@ -375,13 +375,13 @@ test("a lock that has become a claim's is forgotten, never released", async () =
 
 test('a pool passes over a subscription that another binding here is about to lock', async () => {
   const it = checking({ spec: { subscription: POOL } });
-  it.reservations.begin('').tryTake('sub1');
+  it.reserve().tryTake('sub1');
   expect(await it.check()).toMatchObject({ locks: [], recheckAt: [NOW + 1000] });
 });
 
 test('a named subscription waits for that binding, and then reads', async () => {
   const it = checking();
-  const other = it.reservations.begin('');
+  const other = it.reserve();
   other.tryTake('sub1');
   const result = it.check();
   it.cloud.link('sub1', 'other');

@@ -1,9 +1,9 @@
 import { desiredState } from '../../../../src/model/desired.ts';
 import { beginCheck } from '../../../../src/reconcilers/bindings/check/check.ts';
-import { checkLocks } from '../../../../src/reconcilers/bindings/locks/run.ts';
+import { checkLocks } from '../../../../src/reconcilers/bindings/checker.ts';
 import { Leases } from '../../../../src/reconcilers/bindings/check/leases.ts';
 import { ListCache } from '../../../../src/reconcilers/bindings/check/lists.ts';
-import { Reservations } from '../../../../src/reconcilers/bindings/check/reservations.ts';
+import { Reservation } from '../../../../src/reconcilers/bindings/check/reservation.ts';
 import { LockStore } from '../../../../src/reconcilers/bindings/check/store.ts';
 import { directClient, EmulatorCore } from '../../../support/emulator.ts';
 import { CLUSTER_ID, FINALIZER, subscriptions } from '../../../support/manifests.ts';
@@ -82,13 +82,14 @@ export function checking({
   const editor = editorOf({ namespace: 'shop', name: 'app' });
   const env = { view, now, elapsed: now };
   const lists = new ListCache(env);
-  const reservations = new Reservations();
+  const holders = new Map();
+  const reserve = () => new Reservation(holders, '');
   let [store, leases] = [new LockStore(CLUSTER_ID), new Leases()];
 
   async function check({ claimed, ...context } = {}) {
     world.steps = [];
     let error;
-    const reservation = reservations.begin('');
+    const reservation = reserve();
     const client = {
       get: async () => (note('confirm target'), workload && rawOf(workload)),
     };
@@ -126,7 +127,7 @@ export function checking({
     view,
     world,
     lists,
-    reservations,
+    reserve,
     check,
     binding: () => editor.binding,
     wait: (seconds) => (world.time += seconds * 1000),

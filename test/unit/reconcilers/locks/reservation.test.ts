@@ -1,9 +1,9 @@
 import { expect, test } from '@jest/globals';
-import { Reservations } from '../../../../src/reconcilers/bindings/check/reservations.ts';
+import { Reservation } from '../../../../src/reconcilers/bindings/check/reservation.ts';
 
 function twoReconciles() {
-  const reservations = new Reservations();
-  return [reservations.begin('account'), reservations.begin('account')];
+  const holders = new Map();
+  return [new Reservation(holders, 'account'), new Reservation(holders, 'account')];
 }
 
 test('a subscription passes to the reconcile that waits for it', async () => {
