@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { stringify } from 'yaml';
-import { applyCrd } from '../cluster/crd.ts';
+import { applyCrd } from '../cluster/apply-crd.ts';
 import { strictDefinition } from '../crds/definition.ts';
 import { openCluster } from '../kube/cluster.ts';
 import type { KubeconfigOptions } from '../kube/kubeconfig.ts';

@@ -3,7 +3,7 @@ import { MERGE_PATCH, METADATA, type KubeClient } from '../kube/client.ts';
 import { mergePatch, sameJson } from '../kube/merge-patch.ts';
 import { pathOf, type KubeObject } from '../kube/resources.ts';
 import { LEDGER_ANNOTATION, REFUSING_LABEL, RELEASE_FINALIZER } from '../crds/names.ts';
-import { statusSchema, type BindingStatus } from '../crds/status.ts';
+import type { BindingStatus } from '../crds/status.ts';
 import {
   BINDINGS,
   hasFinalizer,
@@ -139,10 +139,10 @@ export class BindingEditor {
     );
   }
 
-  /** Fields that a newer version wrote are left alone. */
+  /** Only a field that `status` names is removed, so those that a newer version wrote are left alone. */
   #statusPatch(status: BindingStatus): object | undefined {
     const patch = mergePatch(this.#binding.status, status) ?? {};
-    const known = Object.entries(patch).filter(([field]) => field in statusSchema.shape);
+    const known = Object.entries(patch).filter(([field]) => field in status);
     return known.length > 0 ? Object.fromEntries(known) : undefined;
   }
 

@@ -1,10 +1,15 @@
 import * as z from 'zod';
-import { CRD_NAME, CRD_REVISION_ANNOTATION, GROUP, KIND, PLURAL, VERSION } from './names.ts';
+import {
+  CRD_NAME,
+  CRD_REVISION,
+  CRD_REVISION_ANNOTATION,
+  GROUP,
+  KIND,
+  PLURAL,
+  VERSION,
+} from './names.ts';
 import { specSchema } from './spec.ts';
-import { statusSchema } from './status.ts';
-
-/** Goes up with every released change to the schema: `crds apply` never applies a lower one. */
-export const CRD_REVISION = 3;
+import { statusSchema } from './status-schema.ts';
 
 export interface Schema {
   type?: string;

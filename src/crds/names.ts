@@ -29,6 +29,8 @@ export const GATE_INJECTED_ANNOTATION = `${GROUP}/gate-injected`;
 export const RETRY_ANNOTATION = `${GROUP}/retry`;
 /** On a binding: where it stands in the values of its Helm release. */
 export const VALUES_PATH_ANNOTATION = `${GROUP}/values-path`;
+/** Goes up with every released change to the schema: `crds apply` never applies a lower one. */
+export const CRD_REVISION = 3;
 export const CRD_REVISION_ANNOTATION = `${GROUP}/crd-revision`;
 
 export const TARGET_KINDS = ['Deployment', 'StatefulSet', 'DaemonSet', 'Pod'] as const;

@@ -1,5 +1,4 @@
-import { CRD_REVISION } from '../crds/definition.ts';
-import { CRD_NAME } from '../crds/names.ts';
+import { CRD_REVISION, CRD_NAME } from '../crds/names.ts';
 import { conflictingManagers, revisionOf, type InstalledCrd } from '../cluster/crd.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 

@@ -3,7 +3,7 @@ import { ApiError, hasStatus, ignoring } from '../kube/api-error.ts';
 import { backoffDelay, type Backoff } from '../async/backoff.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { pathOf } from '../kube/resources.ts';
-import { CRD_REVISION } from '../crds/definition.ts';
+import { CRD_REVISION } from '../crds/names.ts';
 import { BINDINGS } from '../model/objects/binding.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { InputError } from '../text/decode.ts';

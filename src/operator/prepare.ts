@@ -1,6 +1,6 @@
 // The chart's hook before an install, an upgrade or a rollback.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { applyCrd } from '../cluster/crd.ts';
+import { applyCrd } from '../cluster/apply-crd.ts';
 import { GROUP } from '../crds/names.ts';
 import { ignoring } from '../kube/api-error.ts';
 import { APPLY_PATCH, type KubeClient } from '../kube/client.ts';

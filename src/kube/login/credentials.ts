@@ -1,8 +1,6 @@
 import { InputError, readTextFile } from '../../text/decode.ts';
 import { basic, basicOf } from './agent.ts';
-import { askProvider } from './auth-provider.ts';
 import { readPem, type Certificates } from './certificates.ts';
-import { runPlugin } from './credential-plugin.ts';
 import { Issuer } from './issuer.ts';
 import type { Kubeconfig, UserEntry } from './kubeconfig-file.ts';
 
@@ -71,11 +69,19 @@ function bearer(token: string): string {
   throw new InputError("the kubeconfig's token is empty, or is not one line of ASCII: replace it");
 }
 
+/** A pod has neither kind, so each is loaded on demand. */
 function issuerOf(config: Kubeconfig, { ca, cert }: Certificates): Issuer | undefined {
   const { exec, 'auth-provider': provider } = config.user;
   if (exec && !cert)
-    return Issuer.for([exec, config.cluster, ca], () => runPlugin(exec, config, ca));
-  return provider && Issuer.for(config.userSource, () => askProvider(config));
+    return Issuer.for([exec, config.cluster, ca], async () =>
+      (await import('./credential-plugin.ts')).runPlugin(exec, config, ca),
+    );
+  return (
+    provider &&
+    Issuer.for(config.userSource, async () =>
+      (await import('./auth-provider.ts')).askProvider(config),
+    )
+  );
 }
 
 function impersonation(user: UserEntry): Headers {

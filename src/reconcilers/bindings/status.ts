@@ -33,13 +33,16 @@ export interface Written {
   degraded?: Degraded;
 }
 
+/** Every field is named, since the editor removes no other. */
+type WholeStatus = { [Field in keyof Required<BindingStatus>]: BindingStatus[Field] };
+
 /** The one place where a status is made: a pure function of what is desired, the check's result and the time. */
 export function deriveStatus(
   desired: Desired,
   result: CheckResult,
   now: number,
   { secrets, secretProblem, leftoverSecret, degraded }: Written = {},
-): BindingStatus {
+): WholeStatus {
   const { binding, seats, wanted } = desired;
   const { spec, status } = binding;
   const locks = withPods(desired, result.locks ?? []);

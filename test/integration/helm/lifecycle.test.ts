@@ -1,8 +1,8 @@
 // The ways in that depend on which CRD the cluster has, or change it. They take turns.
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import { join } from 'node:path';
-import { CRD_REVISION, strictDefinition } from '../../../src/crds/definition.ts';
-import { CRD_NAME, CRD_REVISION_ANNOTATION } from '../../../src/crds/names.ts';
+import { strictDefinition } from '../../../src/crds/definition.ts';
+import { CRD_REVISION, CRD_NAME, CRD_REVISION_ANNOTATION } from '../../../src/crds/names.ts';
 import type { Json } from '../../cluster/access.ts';
 import { startCluster, type Cluster } from '../../cluster/cluster.ts';
 import { eventually } from '../../cluster/eventually.ts';

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import { connect } from '../../cluster/access.ts';
 import { startCluster } from '../../cluster/cluster.ts';
 import { eventually } from '../../cluster/eventually.ts';
-import { CRD_REVISION } from '../../../src/crds/definition.ts';
+import { CRD_REVISION } from '../../../src/crds/names.ts';
 import { binding, named, subscriptions, workload } from '../../support/manifests.ts';
 import { licenselock } from '../../support/operator.ts';
 import { scenario } from '../../support/scenario.ts';

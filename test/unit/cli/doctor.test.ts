@@ -3,7 +3,7 @@ import { judgeBindings } from '../../../src/doctor/bindings.ts';
 import { judgeRevision, judgeVersion } from '../../../src/doctor/platform.ts';
 import { judgePolicies } from '../../../src/doctor/policy.ts';
 import { policyRules } from '../../../src/doctor/rules.ts';
-import { CRD_REVISION } from '../../../src/crds/definition.ts';
+import { CRD_REVISION } from '../../../src/crds/names.ts';
 import { DEGRADED_REASONS } from '../../../src/crds/status.ts';
 import { condition, CREATED, stored } from './bindings.ts';
 

@@ -1,0 +1,195 @@
+// Only the CRD is made from this. The operator takes its types, and never loads it.
+import * as z from 'zod';
+import { ENFORCEMENT_METHODS } from './names.ts';
+
+const time = z.string().meta({ format: 'date-time' });
+
+const condition = z.object({
+  type: z
+    .string()
+    .describe('Ready, Verified, Enforced, Expiring, Degraded, Reconciling or Stalled.'),
+  status: z.enum(['True', 'False', 'Unknown']).describe('True, False or Unknown.'),
+  reason: z.string().describe('The cause, as one word for programs.'),
+  message: z.string().describe('The cause and the fix, for people.'),
+  lastTransitionTime: time.describe('When status last flipped.'),
+  observedGeneration: z.int().optional().describe('The generation that this condition is about.'),
+});
+
+const pair = {
+  instanceId: z.string().describe('The subscription.'),
+  resourceId: z.string().describe('The resource ID that it is locked to.'),
+};
+
+const lock = z.object({
+  ...pair,
+  lockId: z.string().describe("The lock's ID in the License Manager."),
+  folderId: z.string().optional().describe("The subscription's folder."),
+  templateId: z.string().optional().describe("The subscription's plan."),
+  templateName: z.string().optional().describe("That plan's name in Marketplace."),
+  productId: z.string().optional().describe("With subscription.productIds, the plan's product."),
+  replaces: z
+    .string()
+    .optional()
+    .describe('With replacementPolicy, the named subscription that this one serves in place of.'),
+  subscriptionState: z.string().optional().describe('ACTIVE, CANCELLED, EXPIRED and so on.'),
+  expiresAt: time.optional().describe("The end of the subscription's paid period."),
+  autoRenew: z.boolean().optional().describe('Whether the subscription renews by itself.'),
+  valid: z.boolean().optional().describe('Whether the lock counted when it was last checked.'),
+  seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
+  pod: z.string().optional().describe('With lockPer: Pod, the pod that holds the seat.'),
+  leased: z
+    .boolean()
+    .optional()
+    .describe('The lock was seen to end before its subscription, so it is extended.'),
+  claimed: z.boolean().optional().describe('The lock came with a claim, and cannot be released.'),
+});
+
+const intent = z.object({
+  ...pair,
+  seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
+  at: z.string().describe('When the intent was recorded.'),
+  repeated: z
+    .boolean()
+    .optional()
+    .describe('An earlier call may still arrive, even once the lock is held.'),
+});
+
+const lapse = z.object({
+  seat: z.int().describe("The seat's number; 0 with lockPer: Workload."),
+  since: time.describe('When its grace period began.'),
+  held: z
+    .boolean()
+    .optional()
+    .describe('New pods were held back already, so the grace period is only for running ones.'),
+  templateId: z
+    .string()
+    .optional()
+    .describe('The plan that it had, which lasts through the grace period.'),
+  templateName: z.string().optional().describe("That plan's name in Marketplace."),
+  unlinked: z
+    .string()
+    .optional()
+    .describe('With driftPolicy: Report, the subscription that the buyer unlinked.'),
+});
+
+const ended = z.object({
+  instanceId: z.string().describe('The subscription.'),
+  folderId: z.string().describe('Its folder, from which replacements are taken.'),
+});
+
+const claim = z.object({
+  productId: z.string().optional().describe('The Marketplace product.'),
+  productInstanceId: z.string().describe("The buyer's instance of the product."),
+  instanceId: z.string().optional().describe('The subscription that came with it, if any.'),
+  resourceId: z.string().describe('The resource ID that it was claimed for.'),
+  state: z.string().describe('ACTIVATED, DEACTIVATED, PENDING_ACTIVATION, DEPRECATED or DELETED.'),
+});
+
+const enforcement = z.object({
+  action: z
+    .enum(['Allow', 'Hold', 'Evict'])
+    .describe('Allow lets pods start. Hold keeps new unlicensed ones back. Evict also evicts.'),
+  method: z.enum(ENFORCEMENT_METHODS).describe('The method that this was decided for.'),
+  message: z.string().describe('Why. A pod that is refused or held is told this.'),
+  allowedUntil: time.optional().describe('When Allow ends, unless something changes.'),
+  heldSince: time.optional().describe('Since when new pods should have been held back.'),
+  bypassedBy: z
+    .array(z.string())
+    .optional()
+    .describe('Up to 11 workloads whose pods start whatever the action is.'),
+  shortLived: z
+    .object({
+      owner: z.string().describe('One of their owners.'),
+      at: time.describe('When one was made, to within half an hour of the last.'),
+    })
+    .optional()
+    .describe('Short-lived pods that did so. They are reported for an hour after this time.'),
+});
+
+export const statusSchema = z
+  .object({
+    observedGeneration: z.int().default(-1).describe('The generation that this status is about.'),
+    resourceId: z.string().optional().describe("The target's resource ID. Seats add _<n> to it."),
+    podSelector: z.string().optional().describe('spec.podSelector, as kubectl -l takes it.'),
+    targetRef: z
+      .object({
+        kind: z.string().describe('Pods.'),
+        name: z.string().describe('The selector.'),
+      })
+      .optional()
+      .describe('With a podSelector alone, what kubectl get shows as the target.'),
+    expiresAt: time.optional().describe('The earliest end of a locked subscription.'),
+    seats: z
+      .object({
+        wanted: z.int().describe('How many subscriptions the target needs.'),
+        locked: z.int().describe('How many of them are locked and valid.'),
+        summary: z.string().optional().describe('locked/wanted, for kubectl get.'),
+      })
+      .optional()
+      .describe('With lockPer: Workload, the whole workload is one seat.'),
+    locks: z.array(lock).optional().describe('The locks that were held at the last check.'),
+    intents: z
+      .array(intent)
+      .optional()
+      .describe('Locks that were about to be taken, and whose outcome is not known yet.'),
+    lapses: z.array(lapse).optional().describe('Seats that have lost their licence.'),
+    ended: ended
+      .optional()
+      .describe('With replacementPolicy, the named subscription once it has ended.'),
+    claim: claim.optional().describe('The product instance that was claimed.'),
+    rejectedToken: z
+      .string()
+      .optional()
+      .describe('A fingerprint of the purchase token that was rejected, so it is not sent again.'),
+    plan: z.string().optional().describe('The plan that was bought. With seats, if all agree.'),
+    warning: z
+      .string()
+      .optional()
+      .describe('For kubectl get: CannotVerify, EndsSoon or both. The conditions say more.'),
+    problem: z
+      .object({
+        reason: z.string().describe('The reason of the Ready condition.'),
+        message: z.string().describe('The cause and the fix.'),
+        lockedTo: z
+          .string()
+          .optional()
+          .describe('With LockedElsewhere, the resource ID that holds the subscription.'),
+      })
+      .optional()
+      .describe('What the License Manager last said was wrong. It stands through an outage.'),
+    enforcement: enforcement
+      .optional()
+      .describe('The decision that gates, policy and eviction follow. Absent unless enforcing.'),
+    enforceAfter: time.optional().describe('When pods are, or were first, held back.'),
+    gateInjectionSince: time
+      .optional()
+      .describe("Since when the chart's admission policy should gate the selected pods."),
+    targetMissingSince: time.optional().describe('When the target was found gone.'),
+    licenseSecretName: z.string().optional().describe('The licence Secret that was published.'),
+    credentialsSecrets: z
+      .array(z.string())
+      .optional()
+      .describe("The Secrets that may carry the operator's finalizer for this binding."),
+    lastHandledReconcileAt: z
+      .string()
+      .optional()
+      .describe('The last value of the annotation licenselock.dev/requestedAt that was handled.'),
+    conditions: z
+      .array(condition)
+      .optional()
+      .meta({
+        description: 'Conditions, following kstatus.',
+        'x-kubernetes-list-type': 'map',
+        'x-kubernetes-list-map-keys': ['type'],
+      }),
+  })
+  .describe('What the operator last saw.');
+
+export type BindingStatus = z.output<typeof statusSchema>;
+export type Condition = z.output<typeof condition>;
+export type LockStatus = z.output<typeof lock>;
+export type Intent = z.output<typeof intent>;
+export type Lapse = z.output<typeof lapse>;
+export type Enforcement = z.output<typeof enforcement>;
+export type Ended = z.output<typeof ended>;
+export type ClaimStatus = z.output<typeof claim>;
