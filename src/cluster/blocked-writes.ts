@@ -33,7 +33,7 @@ export interface BlockedWritesOptions {
 
 /**
  * Keeps one write that hangs, is refused or is fought over from stopping the others, and says why
- * on the bindings concerned. Every write of both controllers goes through here.
+ * on the bindings concerned. Every write of a reconcile goes through here.
  */
 export class BlockedWrites {
   readonly #options: BlockedWritesOptions;
@@ -45,8 +45,8 @@ export class BlockedWrites {
     this.#options = options;
   }
 
-  /** `owner` is the key that is being reconciled, and `wake` puts it back into its queue. */
-  begin(owner: string, wake: (key: string) => void): Writes {
+  /** `owner` names the controller and the key that it reconciles, and `wake` queues that key again. */
+  begin(owner: string, wake: () => void): Writes {
     const wanted = new Set<string>();
     const reasons = new Set<Write['reason']>();
     const isHeldBack = (write: Write): boolean => {
@@ -60,7 +60,7 @@ export class BlockedWrites {
     return {
       isHeldBack,
       run: async (write, send) => {
-        if (!isHeldBack(write)) await this.#attempt(owner, write, send, () => wake(owner));
+        if (!isHeldBack(write)) await this.#attempt(owner, write, send, wake);
         const blocked = this.#byOwner.get(owner)?.get(idOf(write));
         if (!blocked) return;
         reasons.add(write.reason);

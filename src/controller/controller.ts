@@ -17,11 +17,6 @@ export type Result =
   | { next: 'retry' }
   | { next: 'after'; ms: number };
 
-/** For a reconciler that knows when it is next needed. */
-export function wakeAt(time: number, now: number): Result {
-  return time === Infinity ? { next: 'on-change' } : { next: 'after', ms: time - now };
-}
-
 export type Reconcile = (key: string, log: () => Logger) => Promise<Result>;
 
 export interface ControllerOptions {

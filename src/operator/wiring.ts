@@ -8,18 +8,19 @@ import type { Accounts } from '../reconcilers/bindings/accounts.ts';
 import { BindingReconciler } from '../reconcilers/bindings/reconciler.ts';
 import { GateReconciler } from '../reconcilers/enforcement/reconciler.ts';
 import { RefusedReconciler } from '../reconcilers/enforcement/refused.ts';
-import type { Environment } from '../reconcilers/environment.ts';
+import type { Environment, Reconciler } from '../reconcilers/environment.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { connectTriggers } from './triggers.ts';
 
 type Wake = (key: string, priority?: Priority) => void;
+type LaneOf = (key: string) => string;
 
 export interface WiringOptions extends Omit<Environment, 'wake' | 'blocked'> {
   /** Enforcement has connections of its own, so that it never waits behind other work. */
   enforcementClient: KubeClient;
   accounts: Accounts;
   /** Makes a controller, and returns the way to put a key into its queue. */
-  addController: (name: string, reconcile: Reconcile, laneOf?: (key: string) => string) => Wake;
+  addController: (name: string, reconcile: Reconcile, laneOf?: LaneOf) => Wake;
   /** How long a reconcile waits for a write. */
   patienceMs: number;
   /** Finish deletions and do nothing else, which is safe beside a running leader. */
@@ -31,7 +32,7 @@ export interface WiringOptions extends Omit<Environment, 'wake' | 'blocked'> {
 export function wire(options: WiringOptions): { bindings: BindingReconciler; connect: () => void } {
   const { enforcementClient, accounts, addController, patienceMs, deletionsOnly, log, ...shared } =
     options;
-  const { view } = shared;
+  const { view, isLeader, elapsed } = shared;
   const wakeBinding: Wake = (key, priority) => {
     const binding = view.bindings.get(key);
     if (!deletionsOnly || !binding || isTerminating(binding)) queues.bindings(key, priority);
@@ -39,26 +40,36 @@ export function wire(options: WiringOptions): { bindings: BindingReconciler; con
   const wakeGroup: Wake = (key) => {
     if (!deletionsOnly) queues.groups(key);
   };
-  const blocked = new BlockedWrites({ now: shared.elapsed, patienceMs, wakeBinding, log });
+  const wakeRefused: Wake = (key) => queues.refused(key);
+  const wakeFolder: Wake = (key) => queues.folders(key);
+  const blocked = new BlockedWrites({ now: elapsed, patienceMs, wakeBinding, log });
   const env = { ...shared, blocked, wake: wakeBinding };
 
-  const bindings = new BindingReconciler(env, accounts, (key) => queues.folders(key));
+  const bindings = new BindingReconciler(env, accounts, wakeFolder);
   const enforcement = new GateReconciler(
     { ...env, client: enforcementClient, wake: wakeGroup },
     { verifiedAt: (it) => bindings.checkedAt(it), request: (it) => bindings.recheck(it) },
   );
-  const wakeRefused: Wake = (key) => queues.refused(key);
   const refused = new RefusedReconciler({ ...env, client: enforcementClient, wake: wakeRefused });
 
+  const control = (name: string, reconciler: Reconciler, wake: Wake, laneOf?: LaneOf): Wake => {
+    const reconcile: Reconcile = async (key, logger) => {
+      if (!isLeader()) return { next: 'retry' };
+      const writes = blocked.begin(`${name} ${key}`, () => wake(key));
+      const at = Math.min(await reconciler(key, writes, logger), writes.settle());
+      return at === Infinity ? { next: 'on-change' } : { next: 'after', ms: at - elapsed() };
+    };
+    return addController(name, reconcile, laneOf);
+  };
   // One tenant's hanging credentials must not use up everyone's workers.
-  const tenantOf = (key: string): string => key.slice(0, Math.max(0, key.indexOf('/')));
+  const tenantOf: LaneOf = (key) => key.slice(0, Math.max(0, key.indexOf('/')));
   const queues: Record<'bindings' | 'groups' | 'refused' | 'folders', Wake> = {
-    bindings: addController('licensebinding', bindings.reconcile, (key) =>
+    bindings: control('licensebinding', bindings.reconcile, wakeBinding, (key) =>
       view.bindings.get(key)?.spec.credentialsRef ? tenantOf(key) : '',
     ),
-    groups: addController('gate', enforcement.reconcile),
-    refused: addController('refused', refused.reconcile),
-    folders: addController('folder', bindings.poller.reconcile, tenantOf),
+    groups: control('gate', enforcement.reconcile, wakeGroup),
+    refused: control('refused', refused.reconcile, wakeRefused),
+    folders: control('folder', bindings.poller.reconcile, wakeFolder, tenantOf),
   };
   const connect = (): void =>
     connectTriggers(view, bindings, refused, {

@@ -3,8 +3,13 @@ import type { Priority } from '../controller/queue.ts';
 import type { Recorder } from '../controller/events.ts';
 import type { ClusterView } from '../model/objects/view.ts';
 import type { BlockedWrites } from '../cluster/blocked-writes.ts';
+import type { Writes } from '../cluster/writes.ts';
+import type { Logger } from '../telemetry/log.ts';
 import type { Tenancy } from '../model/license/tenancy.ts';
-import type { Binding } from '../model/objects/binding.ts';
+import { millisecondsOf, type Binding } from '../model/objects/binding.ts';
+
+/** Runs only on the leader. Resolves to when the key is next due, by `Environment.elapsed`. */
+export type Reconciler = (key: string, writes: Writes, log: () => Logger) => Promise<number>;
 
 /** Everything through which the reconcilers reach the cluster and the clock. */
 export interface Environment {
@@ -31,4 +36,8 @@ export interface Policy extends Tenancy {
   checkIntervalMs: number;
   /** 0 is no limit. */
   maxCallsPerSecond: number;
+}
+
+export function intervalOf({ spec: { checkInterval } }: Binding, policy: Policy): number {
+  return checkInterval ? Math.max(1000, millisecondsOf(checkInterval)) : policy.checkIntervalMs;
 }

@@ -6,7 +6,7 @@ import { ownerOf } from '../../model/license/peers.ts';
 import { isTerminating } from '../../model/objects/binding.ts';
 import { samePair, type Pair } from '../../model/objects/identity.ts';
 import type { Logger } from '../../telemetry/log.ts';
-import type { Environment } from '../environment.ts';
+import { intervalOf, type Environment } from '../environment.ts';
 import type { Accounts } from './accounts.ts';
 import { beginCheck, toElapsed, type Check } from './check/check.ts';
 import { Leases } from './check/leases.ts';
@@ -24,7 +24,7 @@ import * as reader from './locks/reader.ts';
 import * as writer from './locks/writer.ts';
 import { claimRemains } from './notices.ts';
 import { isFulfilled } from './readiness.ts';
-import { afterCheck, intervalOf, questionOf, whyCheck, type LastCheck } from './schedule.ts';
+import { afterCheck, questionOf, whyCheck, type LastCheck } from './schedule.ts';
 
 /** Far above what 1,000 seats need. It turns a service that contradicts itself into an error. */
 const MAX_ACTIONS = 20_000;
@@ -77,7 +77,7 @@ export class Checker {
     const check = beginCheck(desired, {
       env,
       service,
-      lists: this.lists.for(binding, service, intervalOf(binding, env.policy)),
+      lists: this.lists,
       listsSince: why === 'periodic' ? (last?.endedAt ?? -Infinity) + 1 : undefined,
       needsEntitlement: (id) => !!binding.spec.licenseSecretName && !this.#bare?.includes(id),
       editor,

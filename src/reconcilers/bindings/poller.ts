@@ -1,4 +1,3 @@
-import { wakeAt, type Result } from '../../controller/controller.ts';
 import { keyOf } from '../../kube/resources.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { Subscription } from '../../marketplace/license-manager.ts';
@@ -6,11 +5,10 @@ import { acceptsSubscription } from '../../model/license/problems.ts';
 import type { Binding } from '../../model/objects/binding.ts';
 import { fingerprint } from '../../model/objects/identity.ts';
 import { folderKey, type ClusterView } from '../../model/objects/view.ts';
-import type { Environment } from '../environment.ts';
+import { intervalOf, type Environment, type Reconciler } from '../environment.ts';
 import type { Accounts } from './accounts.ts';
 import type { FolderList } from './check/folder-list.ts';
 import type { ListCache } from './check/lists.ts';
-import { intervalOf } from './schedule.ts';
 
 /** How often a folder is listed while pods wait for a subscription from it. */
 const POLL_MS = 5000;
@@ -100,18 +98,16 @@ export class Poller {
     return follower?.need === 'holds' ? follower.folder.listedAt : undefined;
   }
 
-  readonly reconcile = async (key: string): Promise<Result> => {
-    const { isLeader, elapsed } = this.env;
+  readonly reconcile: Reconciler = async (key) => {
     const folder = this.#folders.get(key);
-    if (!folder) return { next: 'on-change' };
-    if (!isLeader()) return { next: 'retry' };
+    if (!folder) return Infinity;
     const pollMs = this.#pollMs();
     folder.everyMs = Infinity;
     for (const it of folder.followers.values())
       folder.everyMs = Math.min(folder.everyMs, paceOf(it, pollMs));
     const dueAt = (): number => folder.polledAt + (folder.hasFreed ? RELIST_MS : folder.everyMs);
-    if (elapsed() >= dueAt()) await this.#poll(folder);
-    return wakeAt(dueAt(), elapsed());
+    if (this.env.elapsed() >= dueAt()) await this.#poll(folder);
+    return dueAt();
   };
 
   async #poll(folder: Folder): Promise<void> {
@@ -141,8 +137,7 @@ export class Poller {
       .find((it) => it && folderKey(it, id) === key);
     if (!binding) return undefined;
     const { service } = await this.accounts.open(binding);
-    const lists = this.lists.for(binding, service, intervalOf(binding, this.env.policy));
-    return lists.get(id, since).catch((error: unknown) => {
+    return this.lists.get({ binding, service }, id, since).catch((error: unknown) => {
       if (!(error instanceof MarketplaceError)) throw error;
       return undefined;
     });

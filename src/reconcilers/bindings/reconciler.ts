@@ -1,5 +1,4 @@
 import { BindingEditor } from '../../cluster/editor.ts';
-import { wakeAt, type Result } from '../../controller/controller.ts';
 import type { Priority } from '../../controller/queue.ts';
 import { unlessBlocked, type Writes } from '../../cluster/writes.ts';
 import { keyOf } from '../../kube/resources.ts';
@@ -14,7 +13,7 @@ import {
 import { accountKey } from '../../model/objects/view.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { liftOnDeletion } from '../enforcement/lift.ts';
-import type { Environment } from '../environment.ts';
+import type { Environment, Reconciler } from '../environment.ts';
 import type { Accounts } from './accounts.ts';
 import { ListCache } from './check/lists.ts';
 import { Reservation } from './check/reservation.ts';
@@ -46,21 +45,17 @@ export class BindingReconciler {
     this.vanished = new Vanished(env, accounts);
   }
 
-  readonly reconcile = async (key: string, log: () => Logger): Promise<Result> => {
-    const { view, blocked, isLeader, wake, elapsed } = this.env;
-    if (!isLeader()) return { next: 'retry' };
-    const writes = blocked.begin(key, wake);
+  readonly reconcile: Reconciler = async (key, writes, log) => {
+    const { view } = this.env;
     const tidyAt = await this.vanished.tidy(key, writes, log);
-
     const binding = view.bindings.get(key);
-    let nextAt: number | undefined;
     if (binding && view.serves(binding) && isUndrained(binding)) {
-      nextAt = await this.#reconcile(binding, writes, log).catch(unlessBlocked);
-    } else {
-      this.#known.delete(key);
-      this.poller.forget(key);
+      const nextAt = await this.#reconcile(binding, writes, log).catch(unlessBlocked);
+      return Math.min(tidyAt, nextAt ?? Infinity);
     }
-    return wakeAt(Math.min(tidyAt, nextAt ?? Infinity, writes.settle()), elapsed());
+    this.#known.delete(key);
+    this.poller.forget(key);
+    return tidyAt;
   };
 
   /** Asks for a check ahead of its time. */

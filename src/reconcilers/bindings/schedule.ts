@@ -1,13 +1,7 @@
 import { backoffDelay, type Backoff } from '../../async/backoff.ts';
 import type { Desired } from '../../model/desired.ts';
 import { coveredSeats } from '../../model/license/coverage.ts';
-import {
-  isObserved,
-  isTerminating,
-  millisecondsOf,
-  type Binding,
-} from '../../model/objects/binding.ts';
-import type { Policy } from '../environment.ts';
+import { isObserved, isTerminating, type Binding } from '../../model/objects/binding.ts';
 import type { FreshResult, Outcome } from './check/result.ts';
 import { isFulfilled } from './readiness.ts';
 
@@ -32,10 +26,6 @@ export interface LastCheck {
   /** The folder whose list answered the whole check. The poller then stands in for the next ones. */
   listedIn: string | undefined;
   nextAt: number;
-}
-
-export function intervalOf({ spec: { checkInterval } }: Binding, policy: Policy): number {
-  return checkInterval ? Math.max(1000, millisecondsOf(checkInterval)) : policy.checkIntervalMs;
 }
 
 /** Why the License Manager has to be asked now, if it does. Pod churn alone is no reason. */

@@ -1,6 +1,5 @@
-import { wakeAt, type Result } from '../../controller/controller.ts';
 import type { Writes } from '../../cluster/writes.ts';
-import type { Environment } from '../environment.ts';
+import type { Environment, Reconciler } from '../environment.ts';
 import { isPerPod, type Binding } from '../../model/objects/binding.ts';
 import { groupAt } from '../../model/targets/groups.ts';
 import { isEvicting } from '../../model/targets/overdue.ts';
@@ -25,14 +24,12 @@ export class GateReconciler {
     this.#waiting = new Waiting(env);
   }
 
-  readonly reconcile = async (key: string): Promise<Result> => {
-    const { view, blocked, wake, loadPods, isLeader, elapsed } = this.#env;
-    if (!isLeader()) return { next: 'retry' };
+  readonly reconcile: Reconciler = async (key, writes) => {
+    const { view, loadPods } = this.#env;
     // Seats cannot be counted until every running pod is known.
     const seating = groupAt(view, key).bindings.find(isPerPod);
     if (seating) await loadPods(seating);
 
-    const writes = blocked.begin(`gates ${key}`, () => wake(key));
     const unanswered = this.#unanswered.get(key) ?? new Set();
     this.#unanswered.set(key, unanswered);
     if (await admitPods(this.#env, writes, groupAt(view, key), unanswered))
@@ -40,8 +37,7 @@ export class GateReconciler {
 
     await removeUnwanted(this.#env, writes, groupAt(view, key));
     const reportAt = await this.#waiting.attendTo(key, writes);
-    const evictAt = await this.#evict(key, writes);
-    return wakeAt(Math.min(reportAt, evictAt, writes.settle()), elapsed());
+    return Math.min(reportAt, await this.#evict(key, writes));
   };
 
   async #evict(key: string, writes: Writes): Promise<number> {

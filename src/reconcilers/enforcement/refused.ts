@@ -1,5 +1,4 @@
 import { sideBySide } from '../../async/side-by-side.ts';
-import { wakeAt, type Result } from '../../controller/controller.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from '../../cluster/writes.ts';
 import { REFUSING_LABEL, RETRY_ANNOTATION } from '../../crds/names.ts';
 import { ignoring } from '../../kube/api-error.ts';
@@ -21,7 +20,7 @@ import {
   type Workload,
 } from '../../model/objects/workload.ts';
 import { bindingsCovering, isBuiltIn, selectsIn } from '../../model/targets/pods.ts';
-import type { Environment } from '../environment.ts';
+import type { Environment, Reconciler } from '../environment.ts';
 
 /** The API server may still refuse the first try from its cache, so further ones follow while pods are missing. */
 const PAUSES_MS = [1000, 2000, 4000];
@@ -75,17 +74,14 @@ export class RefusedReconciler {
   }
 
   /** Takes a binding's key. */
-  readonly reconcile = async (key: string): Promise<Result> => {
-    const { view, blocked, wake, isLeader, elapsed } = this.#env;
-    if (!isLeader()) return { next: 'retry' };
-    const writes = blocked.begin(`refused ${key}`, () => wake(key));
+  readonly reconcile: Reconciler = async (key, writes) => {
+    const { view, elapsed } = this.#env;
     const due = this.#returns.get(key);
     if (due && due.notBefore <= elapsed()) await this.#try(due, writes);
     const isOver =
       due?.notBefore === Infinity && (await this.#unlabel(view.bindings.get(key), writes));
     if (isOver && this.#returns.get(key) === due) this.#returns.delete(key);
-    const nextAt = due && due.notBefore > elapsed() ? due.notBefore : Infinity;
-    return wakeAt(Math.min(nextAt, writes.settle()), elapsed());
+    return due && due.notBefore > elapsed() ? due.notBefore : Infinity;
   };
 
   async #try(due: Return, writes: Writes): Promise<void> {

@@ -7,7 +7,7 @@ import type { Binding } from '../../../model/objects/binding.ts';
 import type { Logger } from '../../../telemetry/log.ts';
 import type { Environment } from '../../environment.ts';
 import type { Leases } from './leases.ts';
-import type { AccountLists } from './lists.ts';
+import type { ListCache } from './lists.ts';
 import { Observed } from './observed.ts';
 import type { Records } from './record.ts';
 import type { Reservation } from './reservation.ts';
@@ -28,7 +28,7 @@ export interface Check extends Facts {
   readonly workload: Desired['workload'];
   readonly env: Environment;
   readonly service: LicenseManager;
-  readonly lists: AccountLists;
+  readonly lists: ListCache;
   readonly editor: BindingEditor;
   readonly store: LockStore;
   readonly leases: Leases;

@@ -8,29 +8,23 @@ import { isLive } from '../../../model/license/records.ts';
 export class FolderList {
   readonly folderId: string;
   readonly askedAt: number;
-  readonly #now: number;
   /** The service may leave locks out of lists, and then every subscription looks free. */
   readonly showsLocks: boolean;
   readonly #byId: Map<string, Subscription>;
-  readonly #products: Map<string, string>;
-  #productsApplied = 0;
+  readonly #free: Subscription[];
   #ranked: Subscription[] | undefined;
-  #free: Subscription[] | undefined;
 
   /** `products` holds the product of each plan, as far as any answer has named it. */
   constructor(
     subscriptions: Subscription[],
     asked: { folderId: string; askedAt: number; now: number },
-    products: Map<string, string>,
+    private readonly products: ReadonlyMap<string, string>,
   ) {
     this.folderId = asked.folderId;
     this.askedAt = asked.askedAt;
-    this.#now = asked.now;
     this.showsLocks = subscriptions.some((it) => it.locks.length > 0);
     this.#byId = new Map(subscriptions.map((it) => [it.id, it]));
-    this.#products = products;
-    for (const { templateId, productId } of subscriptions)
-      if (productId) products.set(templateId, productId);
+    this.#free = subscriptions.filter((it) => !it.locks.some(isLive) && counts(it, asked.now));
   }
 
   get pages(): number {
@@ -38,29 +32,26 @@ export class FolderList {
   }
 
   get(instanceId: string): Subscription | undefined {
-    return this.#entries().get(instanceId);
+    const entry = this.#byId.get(instanceId);
+    return entry && this.withProduct(entry);
   }
 
   /** Those that are valid, and show no lock. */
   free(): Subscription[] {
-    const entries = this.#entries();
-    return (this.#free ??= [...entries.values()].filter(
-      (it) => !it.locks.some(isLive) && counts(it, this.#now),
-    ));
+    return this.#free.map(this.withProduct);
   }
 
   /** Every plan in the folder, with the IDs of its free subscriptions. */
   freeByPlan(): Map<string, string[]> {
     const plans = new Map<string, string[]>();
     for (const { templateId } of this.#byId.values()) plans.set(templateId, []);
-    for (const { templateId, id } of this.free()) plans.get(templateId)?.push(id);
+    for (const { templateId, id } of this.#free) plans.get(templateId)?.push(id);
     return plans;
   }
 
   /** Those that renew, then the latest end. Each cluster breaks ties its own way, so few collide. */
   ranked(clusterId: string): Subscription[] {
-    const entries = this.#entries();
-    return (this.#ranked ??= [...entries.values()]
+    this.#ranked ??= [...this.#byId.values()]
       .map((it) => ({
         it,
         end: it.endTime ?? Number.MAX_SAFE_INTEGER,
@@ -69,18 +60,13 @@ export class FolderList {
       .sort(
         (a, b) => Number(b.it.autoRenew) - Number(a.it.autoRenew) || b.end - a.end || a.tie - b.tie,
       )
-      .map(({ it }) => it));
+      .map(({ it }) => it);
+    return this.#ranked.map(this.withProduct);
   }
 
-  /** Names the products that the list left out, as far as their plans are known by now. */
-  fillProducts(): void {
-    if (this.#productsApplied === this.#products.size) return;
-    this.#productsApplied = this.#products.size;
-    for (const it of this.#byId.values()) it.productId ||= this.#products.get(it.templateId) ?? '';
-  }
-
-  #entries(): Map<string, Subscription> {
-    this.fillProducts();
-    return this.#byId;
-  }
+  /** Names the product that the list left out of an entry, if its plan is known by now. */
+  readonly withProduct = (entry: Subscription): Subscription => {
+    entry.productId ||= this.products.get(entry.templateId) ?? '';
+    return entry;
+  };
 }

@@ -1,6 +1,6 @@
 import { sideBySide } from '../../../async/side-by-side.ts';
 import { MarketplaceError } from '../../../marketplace/errors.ts';
-import type { LicenseManager, Lock } from '../../../marketplace/license-manager.ts';
+import type { LicenseManager, Lock, Subscription } from '../../../marketplace/license-manager.ts';
 import { isReplacement, isTerminating, type Binding } from '../../../model/objects/binding.ts';
 import {
   NoProductError,
@@ -8,11 +8,11 @@ import {
   UnknownStateError,
 } from '../../../model/license/failure.ts';
 import { baseId, pairKey, type Pair, type SeatPair } from '../../../model/objects/identity.ts';
-import { lacksProduct, counts } from '../../../model/license/problems.ts';
+import { counts, lacksProduct, subscriptionProblem } from '../../../model/license/problems.ts';
 import { BATCH } from './actions.ts';
 import type { Facts, Check } from '../check/check.ts';
 import { isEarlierLock, mayAdopt } from './adoption.ts';
-import { confirmingEntry } from '../check/lists.ts';
+import { intervalOf } from '../../environment.ts';
 import { isOurs, pairFor } from './match.ts';
 import { isReplaced } from './source.ts';
 import type { Answer } from '../check/observed.ts';
@@ -21,6 +21,9 @@ import { sharersOf, wants } from '../../../model/license/peers.ts';
 import { deadlineOf, type LockRecord } from '../check/record.ts';
 
 /** The actions that only ask. Each answer is noted, and so is each lock of ours in it. */
+
+/** How old a list may be when a pool is first drawn from. The chosen one is read again anyway. */
+const POOL_MS = 3000;
 
 export async function verify(check: Check, instanceIds: string[]): Promise<void> {
   await takeFromLists(check, new Set(instanceIds));
@@ -51,7 +54,8 @@ export async function reserve(check: Check, candidates: string[], count: number)
 export async function list(check: Check, folderId: string): Promise<void> {
   const { env, binding, observed, lists, listsSince, beganAt } = check;
   const { bindings, installation } = env.view;
-  const list = await lists.get(folderId, beganAt - (observed.pool ? 0 : lists.poolMs));
+  const maxAgeMs = observed.pool ? 0 : Math.min(POOL_MS, intervalOf(binding, env.policy) / 2);
+  const list = await lists.get(check, folderId, beganAt - maxAgeMs);
   const isOthers = (other: Binding): boolean => other.uid !== binding.uid;
   const subscriptions = list
     .ranked(installation.clusterId)
@@ -74,30 +78,32 @@ export function search(check: Check, folderId: string, resourceIds: string[]): P
 
 /** Only good news is taken from a list: that a lock is still held, and still counts. */
 async function takeFromLists(check: Check, instanceIds: Set<string>): Promise<void> {
-  const { binding, records, observed, lists, listsSince, needsEntitlement } = check;
+  const { records, observed, lists, listsSince } = check;
   // Once this check has written, a list from before it is out of date.
   if (listsSince === undefined || observed.done.size + observed.deletions.size > 0) return;
   const locks = [...records.values()]
     .filter((it) => !it.intent && instanceIds.has(it.instanceId))
     .flatMap((it) => it.lastSeen ?? []);
   for (const folderId of new Set(locks.flatMap((lock) => lock.folderId ?? []))) {
-    const list = await lists.getIfCheaper(folderId, listsSince);
+    const list = await lists.getIfCheaper(check, folderId, listsSince);
     if (!list) continue;
-    for (const lock of locks) {
-      const subscription = confirmingEntry(list, binding, lock, needsEntitlement, check.now);
-      if (!subscription) continue;
-      const { id: instanceId } = subscription;
-      const locks = subscription.locks.filter(isLive);
-      note(check, {
-        instanceId,
-        subscription,
-        locks,
-        askedAt: list.askedAt,
-        list,
-        reserved: false,
-      });
+    for (const { instanceId, resourceId } of locks) {
+      const subscription = list.get(instanceId);
+      if (!subscription || !confirms(check, subscription, resourceId)) continue;
+      const found = { subscription, locks: subscription.locks.filter(isLive) };
+      note(check, { instanceId, ...found, askedAt: list.askedAt, list, reserved: false });
     }
   }
+}
+
+/** Whether a list's entry shows that the lock is held and counts, and leaves nothing out. */
+function confirms(check: Check, entry: Subscription, resourceId: string): boolean {
+  const { binding, now, needsEntitlement } = check;
+  if (!entry.locks.some((it) => it.state === 'LOCKED' && it.resourceId === resourceId))
+    return false;
+  // A list that leaves out the activation key must not be taken for the key's removal.
+  if (entry.entitlement === undefined && needsEntitlement(entry.id)) return false;
+  return !lacksProduct(binding, entry) && !subscriptionProblem(binding, entry, now);
 }
 
 async function readOne(check: Check, instanceId: string, reserved: boolean): Promise<void> {
@@ -111,7 +117,7 @@ async function readOne(check: Check, instanceId: string, reserved: boolean): Pro
     const answer = { instanceId, ...found, askedAt, receivedAt: check.elapsed, reserved };
     if (found.subscription) lists.noteProduct(found.subscription);
     // One read then rules out every candidate with the same plan, if that is another product's.
-    observed.pool?.list.fillProducts();
+    observed.pool?.subscriptions.forEach(observed.pool.list.withProduct);
     if (!isCandidate) refuseUnknownState(check, answer);
     refuseUnknownProduct(check, answer);
     note(check, answer);

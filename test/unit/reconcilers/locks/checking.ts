@@ -80,7 +80,7 @@ export function checking({
   }
 
   const editor = editorOf({ namespace: 'shop', name: 'app' });
-  const env = { view, now, elapsed: now };
+  const env = { view, policy: POLICY, now, elapsed: now };
   const lists = new ListCache(env);
   const holders = new Map();
   const reserve = () => new Reservation(holders, '');
@@ -96,7 +96,7 @@ export function checking({
     const check = beginCheck(desiredState(view, POLICY, editor.binding, now()), {
       env: { ...env, client, isLeader: () => world.leads },
       service,
-      lists: lists.for(editor.binding, service, POLICY.checkIntervalMs),
+      lists,
       editor,
       store,
       leases,
