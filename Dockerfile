@@ -16,6 +16,11 @@ LABEL org.opencontainers.image.title="licenselock" \
       org.opencontainers.image.licenses="Apache-2.0"
 COPY --from=build /src/dist/ /app/
 COPY --from=build /src/dist/launcher /usr/local/bin/licenselock
+# Under a pod's memory limit, V8 may allow new objects as little as 1 MB, and then collects all the time.
+ENV NODE_OPTIONS=--max-semi-space-size=8
+# Left to adapt, glibc keeps megabytes that only the start needed.
+ENV MALLOC_ARENA_MAX=1
+ENV MALLOC_MMAP_THRESHOLD_=131072
 # By number, so that the kubelet can verify runAsNonRoot.
 USER 65532:65532
 EXPOSE 8080 8081

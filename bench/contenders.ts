@@ -1,7 +1,8 @@
-// The two operators, started as a user would start them.
+// The two operators, started as a user would start them, and ours with its image's variables.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { IMAGE_ENV } from '../test/cluster/image-env.ts';
 import { bundle, cacheDirectory, root } from '../test/cluster/paths.ts';
 import { freePort } from '../test/cluster/ports.ts';
 import { run, startDaemon } from '../test/cluster/processes.ts';
@@ -43,6 +44,7 @@ export function startContender(
     const daemon = startDaemon(command, args, {
       logFile: join(directory, `${name}.log`),
       cwd: directory,
+      env: { ...process.env, ...IMAGE_ENV },
     });
     return {
       startedAt,

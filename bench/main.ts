@@ -2,7 +2,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { build, CONTENDERS } from './contenders.ts';
-import { one, tenThousand, thousand } from './measures/bindings.ts';
+import { longIdle, one, tenThousand, thousand } from './measures/bindings.ts';
 import { crowd, gates, seats, selectors } from './measures/pods.ts';
 import { policy } from './measures/policy.ts';
 import { waiting } from './measures/waiting.ts';
@@ -13,6 +13,7 @@ const MEASURES = {
   waiting: { measure: waiting, contenders: ['licenselock'] },
   seats: { measure: seats, contenders: ['licenselock'] },
   one: { measure: one, contenders: ['floor', ...CONTENDERS], runs: 5 },
+  'long-idle': { measure: longIdle, contenders: ['licenselock'], runs: 1 },
   thousand: { measure: thousand, contenders: ['floor', ...CONTENDERS], runs: 7 },
   gates: { measure: gates, contenders: ['licenselock'] },
   policy: { measure: policy, contenders: ['licenselock'] },

@@ -33,6 +33,8 @@ const ROWS = {
   startSeconds: 'One binding: start to ready (s)',
   oneMemory: 'One binding, idle: resident memory (MB)',
   oneOwnMemory: '… of which its own (MB)',
+  longIdleMemory: 'The same after five minutes of probes and scrapes (MB)',
+  longIdleOwnMemory: '… of which its own (MB)',
   gateP99: 'Gated pod to gate lifted, service hanging: p99 (ms)',
   policyOne: 'The admission policy adds to a pod: 1 binding (ms)',
   policyThousand: '… 1,000 licensed bindings in its namespace (ms)',

@@ -1,6 +1,7 @@
 // Many bindings of one workload each, beside the baseline.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { IMAGE_ENV } from '../../test/cluster/image-env.ts';
 import { startDaemon } from '../../test/cluster/processes.ts';
 import { subscription } from '../../test/support/manifests.ts';
 import { memoryOf, startContender } from '../contenders.ts';
@@ -19,8 +20,9 @@ import {
 
 const MERGE = 'application/merge-patch+json';
 const INTERVAL_MS = 60_000;
-/** V8 gives the memory of its start back after about ten seconds. */
+/** By then, the memory that only the start needed has been given back. */
 const IDLE_MS = 15_000;
+const LONG_IDLE_MS = 300_000;
 
 export const one = (name) =>
   withRig(1, async (rig) => {
@@ -38,10 +40,30 @@ export const one = (name) =>
     return { startSeconds, oneMemory, oneOwnMemory };
   });
 
+/** As the chart runs it: with a Lease, probes and a scrape, whose code is compiled as time passes. */
+export const longIdle = (name) =>
+  withRig(1, async (rig) => {
+    await populate(rig, 1);
+    const { operator } = await lockAll(rig, name, 1, ['--leader-elect']);
+    const samples = [];
+    for (let waited = 0; waited < LONG_IDLE_MS; waited += IDLE_MS) {
+      await Promise.all([operator.ready(), operator.scrape(), sleep(IDLE_MS)]);
+      samples.push(operator.memory());
+    }
+    await operator.stop();
+    const medianOf = (part) =>
+      percentile(
+        samples.slice(-8).map((it) => it[part]),
+        50,
+      );
+    return { longIdleMemory: medianOf('now'), longIdleOwnMemory: medianOf('own') };
+  });
+
 /** Node with nothing to do. */
 async function bareNode({ directory }) {
   const node = startDaemon(process.execPath, ['-e', 'setInterval(() => {}, 1000)'], {
     logFile: join(directory, 'node.log'),
+    env: { ...process.env, ...IMAGE_ENV },
   });
   await sleep(1000);
   const { now: oneMemory, own: oneOwnMemory } = memoryOf(node.pid);

@@ -1,23 +1,31 @@
-import { setFlagsFromString } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
-const HEAP_FLAG = /--(max|min)[-_]semi[-_]space|--optimize[-_]for[-_]size|--heap[-_]growing/;
-const LOOK_MS = 1000;
+const LOOK_MS = 5000;
 /** The share of its time that the process works, above which speed matters more than memory. */
 const BUSY = 0.25;
+const SLACK_BYTES = 2 * 2 ** 20;
+/** V8 shrinks a larger heap by itself, and without the pause. */
+const SMALL_BYTES = 48 * 2 ** 20;
 
 /**
- * Left alone, V8 answers one burst of work by growing its heap for good, and an operator is at rest
- * nearly all the time. These settings take effect in a running process, so users need pass no flag.
+ * An operator is at rest nearly all the time, and V8 would keep what its start or one burst of work
+ * needed. These settings take effect in a running process, so users need pass no flag.
  */
 export function keepHeapSmall(): void {
-  if (HEAP_FLAG.test([...process.execArgv, process.env.NODE_OPTIONS].join(' '))) return;
-  setFlagsFromString('--semi-space-growth-factor=1 --heap-growing-percent=30 --optimize-for-size');
+  setFlagsFromString('--heap-growing-percent=30 --expose-gc');
+  // A limit on the space for new objects can be given only at the start, as the image does.
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
+  if (!/semi[-_]space/.test(flags)) setFlagsFromString('--semi-space-growth-factor=1');
 
-  // The last one saves a fifth of an idle operator's own memory, and would add as much to a burst's CPU.
-  let [before, wasBusy] = [performance.eventLoopUtilization(), false];
+  const collect = runInNewContext('gc') as (options: object) => void;
+  const size = (): number => getHeapStatistics().total_physical_size;
+  let [before, settled] = [performance.eventLoopUtilization(), 0];
   setInterval(() => {
     const isBusy = performance.eventLoopUtilization(before).utilization > BUSY;
-    if (isBusy !== wasBusy) setFlagsFromString(`--${isBusy ? 'no-' : ''}optimize-for-size`);
-    [before, wasBusy] = [performance.eventLoopUtilization(), isBusy];
+    before = performance.eventLoopUtilization();
+    if (isBusy || size() < settled + SLACK_BYTES || size() > SMALL_BYTES) return;
+    collect({ type: 'major', execution: 'sync', flavor: 'last-resort' });
+    settled = size();
   }, LOOK_MS).unref();
 }

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { cp, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { IMAGE_ENV } from '../cluster/image-env.ts';
 import type { Json } from '../cluster/access.ts';
 import { eventually } from '../cluster/eventually.ts';
 import { buildahFlags, makeBaseImages, offlineNpmFlags } from '../cluster/image-builder.ts';
@@ -56,6 +57,12 @@ withBuildah('the image', () => {
       65532,
       readdirSync(join(root, 'dist')).sort(),
     ]);
+  });
+
+  test('sets the variables that the tests and the benchmark give their operators', () => {
+    const given = Object.entries(IMAGE_ENV).filter(([, value]) => value !== undefined);
+    expect(given.map(([name]) => name)).toContain('NODE_OPTIONS');
+    expect(config.Env).toEqual(expect.arrayContaining(given.map((it) => it.join('='))));
   });
 
   test('has the command on its PATH, with no shell', async () => {

@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { IMAGE_ENV } from '../cluster/image-env.ts';
 import { eventually } from '../cluster/eventually.ts';
 import { bundle } from '../cluster/paths.ts';
 import { freePort } from '../cluster/ports.ts';
@@ -17,7 +18,8 @@ export async function scratchFile(name: string, content: string | Uint8Array = '
 
 /** Runs the built program to its end. */
 export function licenselock(args: string[], options = {}) {
-  return run(process.execPath, [bundle, ...args], { allowFailure: true, ...options });
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  return run(process.execPath, [bundle, ...args], { allowFailure: true, env, ...options });
 }
 
 /** Starts the built operator, and resolves once it is ready. */
@@ -30,7 +32,7 @@ export async function startOperator(args: string[], env = {}) {
   ];
   const daemon = startDaemon(process.execPath, [bundle, 'run', ...addresses, ...args], {
     logFile,
-    env: { ...process.env, ...env },
+    env: { ...process.env, ...IMAGE_ENV, ...env },
   });
   const operator = {
     ...daemon,

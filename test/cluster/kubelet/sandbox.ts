@@ -3,6 +3,7 @@ import type { V1Container, V1Pod } from '@kubernetes/client-node';
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Access } from '../access.ts';
+import { IMAGE_ENV } from '../image-env.ts';
 import { writeKubeconfig, type Login } from '../kubeconfig.ts';
 import { freePort } from '../ports.ts';
 import { rememberEnvironment } from './exec.ts';
@@ -48,6 +49,7 @@ export async function prepareSandbox(host: Host, pod: V1Pod): Promise<Sandbox> {
     );
 
   const env: NodeJS.ProcessEnv = {
+    ...IMAGE_ENV,
     PATH: process.env.PATH,
     HOME: home,
     HOSTNAME: pod.metadata!.name,
