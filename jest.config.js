@@ -17,8 +17,10 @@ export default {
       ...shared,
       displayName: 'integration',
       testMatch: ['<rootDir>/test/{integration,cluster}/**/*.test.ts'],
-      testPathIgnorePatterns:
-        process.env.TEST_KUBERNETES === 'newest' ? [] : ['\\.newest\\.test\\.ts$'],
+      // Each of these has a command of its own.
+      testPathIgnorePatterns: ['long', 'newest']
+        .filter((suite) => suite !== process.env.TEST_SUITE)
+        .map((suite) => `\\.${suite}\\.test\\.ts$`),
       globalSetup: '<rootDir>/test/cluster/jest-setup.js',
       globalTeardown: '<rootDir>/test/cluster/jest-teardown.js',
     },

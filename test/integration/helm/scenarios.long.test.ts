@@ -1,0 +1,4 @@
+// To run a few: npm run test:long -- -t 'part of a name'
+import './scenarios/operations.ts';
+import './scenarios/hooks.ts';
+import './scenarios/access.ts';
