@@ -49,7 +49,7 @@ export function addRunOptions(command: Command): Command {
       '--own-deployment <name>',
       "the chart's Deployment, beside the Lease: drain when its release is removed",
     ).argParser(dnsLabel),
-    // The chart of 0.2 passes it. The hook of an uninstall has a --timeout of its own.
+    // It served the chart of 0.2 alone. Its value, drainHook.timeoutSeconds, now goes to the uninstall hook.
     flag('--uninstall-wait <duration>', 'has no effect').argParser(duration).hideHelp(),
     flag('--metrics-bind-address <host:port>', '/metrics; 0 is off')
       .argParser(bindAddressOrOff)

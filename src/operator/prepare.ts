@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { applyCrd } from '../cluster/apply-crd.ts';
 import { GROUP } from '../crds/names.ts';
-import { ignoring } from '../kube/api-error.ts';
+import { hasStatus, ignoring } from '../kube/api-error.ts';
 import { APPLY_PATCH, type KubeClient } from '../kube/client.ts';
 import { pathOf, type KubeObject } from '../kube/resources.ts';
 import { BINDINGS } from '../model/objects/binding.ts';
@@ -53,6 +53,11 @@ async function awaitRemoval(preparation: Preparation): Promise<void> {
   const operator = { namespace, deployment, className };
   const removal = new RemovalReconciler({ ...operator, client, actor: 'bystander' });
   const outcome = await removal.finish(deadline);
+  if (outcome.state === 'failed' && hasStatus(outcome.error, 403)) {
+    throw new Error(
+      `${outcome.error.message}. The chart of each version gives its hook other rights: if image.tag or image.digest is set, make it match the chart's version.`,
+    );
+  }
   if (outcome.state === 'removing' || outcome.state === 'failed') {
     throw new Error(`${describeHoldup(outcome, operator)} Then try again.`);
   }

@@ -124,3 +124,16 @@ for (const version of RELEASED) {
     expect(metadata.annotations).toHaveProperty(['licenselock.dev/uses']);
   });
 }
+
+scenario(
+  "an image that is newer than its chart's hook is refused with the cause",
+  async (buyer) => {
+    await buyer.kubectl(['create', 'serviceaccount', 'old-hook']);
+    const { code, stderr } = await buyer.licenselock([
+      ...['prepare', '--class=acme', '--deployment=acme-licenselock', '--timeout=1s'],
+      `--as=system:serviceaccount:${buyer.namespace}:old-hook`,
+    ]);
+    expect(code).toBe(1);
+    expect(stderr).toMatch(/is forbidden.*make it match the chart's version/);
+  },
+);
