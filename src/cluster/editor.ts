@@ -24,20 +24,6 @@ export class StaleError extends ApiError {
   }
 }
 
-/** Throws unless the API server still has this very version. */
-export async function confirmBinding(
-  { client, view }: { client: KubeClient; view: ClusterView },
-  binding: Binding,
-): Promise<void> {
-  const path = pathOf(BINDINGS, binding);
-  const found = await client.get<KubeObject>(path, { accept: METADATA });
-  if (found?.metadata.resourceVersion === binding.resourceVersion) return;
-  // The watch may have stalled, and the next reconcile should not wait for it.
-  const live = found && (await client.get<RawBinding>(path));
-  if (live) view.bindings.advance(toBinding(live, view.installation, binding));
-  throw new StaleError(`LicenseBinding ${binding.name}`);
-}
-
 /**
  * Every write to a binding. Each is checked against the version last seen, so a decision that was
  * made on a stale binding cannot be stored.
@@ -119,8 +105,14 @@ export class BindingEditor {
     });
   }
 
-  confirm(): Promise<void> {
-    return confirmBinding({ client: this.#client, view: this.#view }, this.#binding);
+  /** Throws unless the API server still has this very version. */
+  async confirm(): Promise<void> {
+    const found = await this.#client.get<KubeObject>(this.#path, { accept: METADATA });
+    if (found?.metadata.resourceVersion === this.#binding.resourceVersion) return;
+    // The watch may have stalled, and the next reconcile should not wait for it.
+    const live = found && (await this.#client.get<RawBinding>(this.#path));
+    if (live) this.#view.bindings.advance(toBinding(live, this.#view.installation, this.#binding));
+    throw new StaleError(`LicenseBinding ${this.#binding.name}`);
   }
 
   /** The admission policy reads only the bindings that have this label. */

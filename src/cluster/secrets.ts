@@ -1,12 +1,26 @@
 import { hasStatus, ignoring, type ApiError } from '../kube/api-error.ts';
 import { APPLY_PATCH, type KubeClient } from '../kube/client.ts';
 import { pathOf, SECRETS, type Named } from '../kube/resources.ts';
+import type { Binding } from '../model/objects/binding.ts';
 import type { RawSecret } from '../model/objects/view.ts';
-import { WRITE_DEADLINE_MS as deadlineMs } from './writes.ts';
+import { WRITE_DEADLINE_MS as deadlineMs, type Write, type Writes } from './writes.ts';
 
 interface Content {
   metadata: object;
   data: Record<string, string>;
+}
+
+export function secretWrite(binding: Binding, reason: Write['reason'], what: string): Write {
+  return { what, subject: binding.uid, reason, bindings: [binding], explain: withoutSecretData };
+}
+
+/** For `.catch()` on the read that a write needs: if the read is refused, the write is blocked. */
+export function blocking(writes: Writes, write: Write): (error: unknown) => Promise<undefined> {
+  return async (error) => {
+    if (!hasStatus(error, 403)) throw error;
+    await writes.run(write, () => Promise.reject(error));
+    return undefined;
+  };
 }
 
 /** Updates `existing`, or creates the Secret if there is none that can be updated. */

@@ -148,7 +148,7 @@ export class Watches {
   };
 
   async #fetchPods(binding: Binding): Promise<void> {
-    const { client, namespaces, view } = this.#options;
+    const { client, namespaces } = this.#options;
     const reflector = this.#podReflectors[Math.max(0, namespaces.indexOf(binding.namespace))];
     for (const query of await podQueries(client, binding)) {
       await reflector?.backfill(binding.namespace, query);

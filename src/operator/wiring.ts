@@ -48,7 +48,7 @@ export function wire(options: WiringOptions): { bindings: BindingReconciler; con
   const bindings = new BindingReconciler(env, accounts, wakeFolder);
   const enforcement = new GateReconciler(
     { ...env, client: enforcementClient, wake: wakeGroup },
-    { verifiedAt: (it) => bindings.checkedAt(it), request: (it) => bindings.recheck(it) },
+    bindings,
   );
   const refused = new RefusedReconciler({ ...env, client: enforcementClient, wake: wakeRefused });
 

@@ -167,16 +167,13 @@ export function stateProblem(
   );
 }
 
-interface Plan {
-  templateId?: string;
-  /** Empty or absent when the answer names none. */
-  productId?: string;
-}
+/** The product is empty or absent when the answer names none. */
+type TemplateAndProduct = Partial<Pick<Subscription, 'templateId' | 'productId'>>;
 
 /** Whether the plan, or its product, is one that counts. To name no product is never a mismatch. */
 export function acceptsSubscription(
   { spec }: Pick<Binding, 'spec'>,
-  plan: Plan | undefined,
+  plan: TemplateAndProduct | undefined,
 ): boolean {
   const { templateIds, productIds } = spec.subscription;
   if (!templateIds && !productIds) return true;
@@ -187,7 +184,7 @@ export function acceptsSubscription(
 /** Whether the product would decide, and the answer names none. */
 export function lacksProduct(
   { spec }: Pick<Binding, 'spec'>,
-  { templateId = '', productId }: Plan,
+  { templateId = '', productId }: TemplateAndProduct,
 ): boolean {
   const { templateIds, productIds } = spec.subscription;
   return productIds !== undefined && !productId && !templateIds?.includes(templateId);

@@ -1,12 +1,12 @@
-import { hasStatus, ignoring } from '../../kube/api-error.ts';
+import { ignoring } from '../../kube/api-error.ts';
 import { MERGE_PATCH } from '../../kube/client.ts';
 import { keyOf, pathOf, SECRETS } from '../../kube/resources.ts';
 import { CREDENTIALS_FINALIZER_PREFIX } from '../../crds/names.ts';
 import { conditionOf } from '../../crds/status.ts';
 import type { BindingEditor } from '../../cluster/editor.ts';
 import type { RawSecret } from '../../model/objects/view.ts';
-import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from '../../cluster/writes.ts';
-import { withoutSecretData } from '../../cluster/secrets.ts';
+import { unlessBlocked, WRITE_DEADLINE_MS, type Writes } from '../../cluster/writes.ts';
+import { blocking, secretWrite } from '../../cluster/secrets.ts';
 import type { Environment } from '../environment.ts';
 import {
   BINDINGS,
@@ -72,7 +72,7 @@ async function protectSecret(
   await editor.writeStatus({ ...editor.binding.status, credentialsSecrets: secrets });
   if (deletionTimestamp ?? finalizers.includes(finalizerOf(env))) return;
   const write = {
-    ...writeOf(editor.binding, `put its finalizer on the Secret ${name}`),
+    ...secretWrite(editor.binding, 'FinalizerBlocked', `put its finalizer on the Secret ${name}`),
     content: secret.metadata.uid,
   };
   await writes.run(write, () => setFinalizers(env, secret, [...finalizers, finalizerOf(env)]));
@@ -111,13 +111,14 @@ async function freeSecret(
   leaver: Binding,
   name: string,
 ): Promise<boolean> {
-  const write = writeOf(leaver, `remove its finalizer from the Secret ${name}`);
+  const write = secretWrite(
+    leaver,
+    'FinalizerBlocked',
+    `remove its finalizer from the Secret ${name}`,
+  );
   const secret = await env.client
     .get<RawSecret>(pathOf(SECRETS, { namespace: leaver.namespace, name }))
-    .catch(async (error: unknown) => {
-      if (!hasStatus(error, 403)) throw error;
-      await writes.run(write, () => Promise.reject(error));
-    });
+    .catch(blocking(writes, write));
   const finalizers = secret?.metadata.finalizers ?? [];
   if (!secret || !finalizers.includes(finalizerOf(env))) return true;
   if (await isNeededByAnother(env, leaver, secret)) return false;
@@ -129,16 +130,6 @@ async function freeSecret(
     ),
   );
   return true;
-}
-
-function writeOf(binding: Binding, what: string): Write {
-  return {
-    what,
-    subject: binding.uid,
-    reason: 'FinalizerBlocked',
-    bindings: [binding],
-    explain: withoutSecretData,
-  };
 }
 
 async function isNeededByAnother(

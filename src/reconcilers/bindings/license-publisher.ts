@@ -1,4 +1,4 @@
-import { hasStatus, ignoring } from '../../kube/api-error.ts';
+import { ignoring } from '../../kube/api-error.ts';
 import { sameJson } from '../../kube/merge-patch.ts';
 import { keyOf, pathOf, SECRETS, type Named } from '../../kube/resources.ts';
 import {
@@ -10,8 +10,8 @@ import {
 import type { BindingStatus } from '../../crds/status.ts';
 import type { Subscription } from '../../marketplace/license-manager.ts';
 import { toCachedSecret, type RawSecret } from '../../model/objects/view.ts';
-import { deleteSecret, storeSecret, withoutSecretData } from '../../cluster/secrets.ts';
-import { BlockedError, unlessBlocked, type Write, type Writes } from '../../cluster/writes.ts';
+import { blocking, deleteSecret, secretWrite, storeSecret } from '../../cluster/secrets.ts';
+import { BlockedError, unlessBlocked, type Writes } from '../../cluster/writes.ts';
 import type { Environment } from '../environment.ts';
 import type { Binding } from '../../model/objects/binding.ts';
 import { problem, type Problem } from '../../model/license/problems.ts';
@@ -96,11 +96,8 @@ export class LicensePublisher {
   ): Promise<Problem | undefined> {
     const { client, view, watchSecret } = this.#env;
     const named = { namespace: binding.namespace, name };
-    const write = writeOf(binding, `store the Secret ${name}`);
-    const secret = await this.#read(named).catch(async (error: unknown) => {
-      if (!hasStatus(error, 403)) throw error;
-      await writes.run(write, () => Promise.reject(error));
-    });
+    const write = secretWrite(binding, 'SecretBlocked', `store the Secret ${name}`);
+    const secret = await this.#read(named).catch(blocking(writes, write));
     watchSecret(binding);
     const isTaken = secret && !this.#isOurs(binding, secret);
     const ours = dataFor(isTaken ? undefined : secret?.data);
@@ -113,11 +110,11 @@ export class LicensePublisher {
       0,
     );
     if (bytes > MAX_SECRET_BYTES) return tooLarge(name);
-    const metadata = metadataFor(binding, name, secret ?? undefined);
+    const metadata = metadataFor(binding, name, secret);
     this.#uid = secret?.metadata.uid;
     if (!secret || !sameJson([secret.metadata, secret.data], [metadata, data])) {
       await writes.run({ ...write, content: JSON.stringify(ours) }, async () => {
-        const written = await storeSecret(client, named, { metadata, data }, secret ?? undefined);
+        const written = await storeSecret(client, named, { metadata, data }, secret);
         this.#uid = written.metadata.uid;
         view.licenseSecrets.advance(toCachedSecret(written));
       });
@@ -126,21 +123,15 @@ export class LicensePublisher {
   }
 
   async #remove(writes: Writes, binding: Binding, secret: RawSecret): Promise<boolean | undefined> {
-    const write = writeOf(binding, `delete the Secret ${secret.metadata.name}`);
+    const write = secretWrite(
+      binding,
+      'SecretBlocked',
+      `delete the Secret ${secret.metadata.name}`,
+    );
     return writes
       .run(write, () => deleteSecret(this.#env.client, secret))
       .then(() => true, unlessBlocked);
   }
-}
-
-function writeOf(binding: Binding, what: string): Write {
-  return {
-    what,
-    subject: binding.uid,
-    reason: 'SecretBlocked',
-    bindings: [binding],
-    explain: withoutSecretData,
-  };
 }
 
 function toProblem(error: unknown): Problem | undefined {

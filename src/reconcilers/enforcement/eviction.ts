@@ -1,7 +1,7 @@
 import { ignoring } from '../../kube/api-error.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { keyOf, pathOf, PODS } from '../../kube/resources.ts';
-import { confirmBinding } from '../../cluster/editor.ts';
+import { BindingEditor } from '../../cluster/editor.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from '../../cluster/writes.ts';
 import type { Environment } from '../environment.ts';
 import { replacementIsHeld } from '../../cluster/live.ts';
@@ -19,8 +19,8 @@ const CHECK_POLL_MS = 500;
 
 /** The gate controller's view of the checks that the binding controller makes. */
 export interface Checks {
-  verifiedAt(binding: Binding): number | undefined;
-  request(binding: Binding): void;
+  checkedAt(binding: Binding): number | undefined;
+  recheck(binding: Binding): void;
 }
 
 interface Pace {
@@ -81,14 +81,14 @@ export class Evictor {
     writes: Writes,
   ): Promise<'evicted' | 'spared' | 'unverified'> {
     const { client, recorder, isLeader, now } = this.#env;
-    const verifiedAt = this.#checks.verifiedAt(binding) ?? -Infinity;
+    const checkedAt = this.#checks.checkedAt(binding) ?? -Infinity;
     // guard: an eviction needs a recent check
-    const isOutdated = (): boolean => verifiedAt < Math.max(since, now() - MAX_CHECK_AGE_MS);
+    const isOutdated = (): boolean => checkedAt < Math.max(since, now() - MAX_CHECK_AGE_MS);
     if (isOutdated()) {
-      this.#checks.request(binding);
+      this.#checks.recheck(binding);
       return 'unverified';
     }
-    await confirmBinding(this.#env, binding);
+    await new BindingEditor(this.#env, writes, binding).confirm();
     if (!(await replacementIsHeld(client, binding, pod))) return 'spared';
     // Those reads may have been slow.
     // guard: that check is still recent when the eviction leaves

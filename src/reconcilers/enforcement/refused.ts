@@ -95,7 +95,7 @@ export class RefusedReconciler {
 
   /** Returns how many lacked pods. One that cannot be woken does not keep the others asleep. */
   async #wake(binding: Binding): Promise<number> {
-    const { client, view, now } = this.#env;
+    const { client, now } = this.#env;
     const namespace = binding.reachesOut ? undefined : binding.namespace;
     const paths: string[] = [];
     for (const [kind, resource] of POD_MAKERS) {
