@@ -15,7 +15,8 @@ export interface Peer {
 type Among = Peer & { peers: Peer[] };
 
 export function peersOf(view: ClusterView, { binding, records }: Peer): Peer[] {
-  return sharersOf(view, binding, [...records.values()].map(baseId))
+  const claimed = binding.status.claim?.resourceId ?? [];
+  return sharersOf(view, binding, [...records.values()].map(baseId).concat(claimed))
     .filter((other) => !isTerminating(other))
     .map((other) => ({ binding: other, records: recordsOf(other, view.installation.clusterId) }));
 }

@@ -355,6 +355,36 @@ describe('a swap', () => {
     expect(v.cloud.lockOn('sub2').resourceId).toBe(OURS);
   });
 
+  describe.each([
+    ['the target has changed', {}, (v) => (v.spec.targetRef = { kind: 'Pod', name: 'x' })],
+    ['a chosen ID has been removed', { resourceId: 'acme' }, (v) => delete v.spec.resourceId],
+  ])("to a subscription that is locked to the claim's own ID, when %s", (_, spec, edit) => {
+    async function swapped() {
+      const v = await claimed({ switches: { swapInstance: 'new' }, spec });
+      const { resourceId } = v.status.claim;
+      edit(v);
+      v.swap();
+      v.cloud.link('sub2', resourceId);
+      return [v, { productInstanceId: 'pi-sub2', resourceId }];
+    }
+
+    test('is claimed under that ID', async () => {
+      const [v, claim] = await swapped();
+      expect(await v.settle()).toEqual(['Locked', 'sub2']);
+      expect(v.status.claim).toMatchObject(claim);
+    });
+
+    // Only the status knows an ID that is no longer chosen.
+    const losses = [{}, { token: undefined }, ...(spec.resourceId ? [] : [{ status: {} }])];
+    test.each(losses)('is found after a crash, with %o', async (lost) => {
+      const [v, claim] = await swapped();
+      await v.attempt();
+      Object.assign(v, lost);
+      expect(await v.settle()).toEqual(['Locked', 'sub2']);
+      expect([v.status.claim, v.cloud.callCount(CLAIM)]).toMatchObject([claim, 1]);
+    });
+  });
+
   test('waits for a pending subscription with its token unspent', async () => {
     const v = await claimed({ switches: { swapInstance: 'same' } });
     v.cloud.setState('sub2', 'PENDING');

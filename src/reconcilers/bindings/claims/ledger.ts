@@ -34,15 +34,14 @@ export function ledgerWith(
 /** Returns only if the binding is as it was read, so no token is spent on an old spec. */
 export async function saveIntent(
   { editor }: Check,
-  purchase: Purchase & { resourceId?: string },
+  purchase: Purchase & { resourceId: string },
   current: ClaimStatus | undefined,
 ): Promise<void> {
   const before = editor.binding;
   const intent = entryFor(before, purchase);
-  const isClaimed =
-    purchase.resourceId ?? purchase.productInstanceId === current?.productInstanceId;
-  // An earlier attempt came to nothing, and the target may have changed since.
-  if (!isClaimed) intent.target = before.identity;
+  // The entry names the target that the ID derives from, whatever an earlier attempt named.
+  if (purchase.resourceId === current?.resourceId) intent.target = entryFor(before, current).target;
+  else if (purchase.resourceId === before.resourceId) intent.target = before.identity;
   await editor.writeLedger({ claims: current ? [entryFor(before, current), intent] : [intent] });
   if (editor.binding === before) await editor.confirm();
 }

@@ -23,7 +23,7 @@ export async function recoverClaim(
   const { resourceId, state } = found;
   const kept = productInstanceId === current?.productInstanceId ? current : undefined;
   const derived = deriveResourceId(env.view.installation.clusterId, binding.namespace, target);
-  const ours = kept ? [kept.resourceId] : [binding.resourceId, derived];
+  const ours = kept ? [kept.resourceId] : [binding.resourceId, derived, current?.resourceId];
   if (!ours.includes(resourceId)) return { holder: resourceId };
 
   // guard: a claim is recovered, not repeated

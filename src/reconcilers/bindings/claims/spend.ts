@@ -52,16 +52,25 @@ export async function spendToken(
     return { claim: earlier };
   }
 
-  const problem = subscription && whyNotSpend(check, subscription, kept);
+  // A claim keeps its resource ID through edits, and so does a purchase that is tied to that claim.
+  const locks = subscription?.locks.filter(isLive) ?? [];
+  const isTied = kept ?? locks.some((lock) => lock.resourceId === current?.resourceId);
+  const { resourceId } = isTied && current ? current : check.binding;
+  const other = locks.find((lock) => lock.resourceId !== resourceId)?.resourceId;
+  if (other)
+    return { problem: claimedElsewhere(check.binding, `Subscription ${instanceId}`, other) };
+  // A new purchase may be pending until it is claimed. A swap is only a lock, and that can wait.
+  const problem =
+    kept && subscription && problems.stateProblem(check.binding, subscription, check.now);
   if (problem) return { problem };
 
   // guard: a claim's intent is durable before its token is spent
-  await saveIntent(check, token, current);
+  await saveIntent(check, { ...token, resourceId }, current);
   try {
     const claim = kept
       ? await swap(check, token, kept, guard)
-      : await activate(check, token, guard);
-    const { productInstanceId, resourceId } = claim;
+      : await activate(check, token, resourceId, guard);
+    const { productInstanceId } = claim;
     log().info({ productInstanceId, instanceId, resourceId }, 'claimed');
     return { claim };
   } catch (error) {
@@ -83,19 +92,6 @@ function isStepBack({ binding }: Check, subscription: Subscription | undefined):
   return serving.subscriptionState !== 'CANCELLED' || endsAt >= (subscription.endTime ?? Infinity);
 }
 
-function whyNotSpend(
-  check: Check,
-  subscription: Subscription,
-  kept: ClaimStatus | undefined,
-): problems.Problem | undefined {
-  const { resourceId } = kept ?? check.binding;
-  const holder = subscription.locks.find((lock) => isLive(lock) && lock.resourceId !== resourceId);
-  if (holder)
-    return claimedElsewhere(check.binding, `Subscription ${subscription.id}`, holder.resourceId);
-  // A new purchase may be pending until it is claimed. A swap is only a lock, and that can wait.
-  return kept && problems.stateProblem(check.binding, subscription, check.now);
-}
-
 export function sendClaim(
   check: Check,
   token: Token,
@@ -107,8 +103,12 @@ export function sendClaim(
   return check.service.claim(request, guard);
 }
 
-async function activate(check: Check, token: Token, guard: WriteOptions): Promise<ClaimStatus> {
-  const { resourceId } = check.binding;
+async function activate(
+  check: Check,
+  token: Token,
+  resourceId: string,
+  guard: WriteOptions,
+): Promise<ClaimStatus> {
   const made = await sendClaim(check, token, resourceId, guard);
   return {
     productId: made.productId || undefined,

@@ -57,3 +57,9 @@ test.each([
   const pair = { instanceId: 'sub1', resourceId: ID };
   expect(successorOf(among(deleted, other), pair) === other).toBe(goes);
 });
+
+test("a binding with the ID that a claim has kept is its peer, so neither takes the other's", () => {
+  const status = { claim: { productInstanceId: 'ours', resourceId: 'acme', state: 'ACTIVATED' } };
+  const other = older({ resourceId: 'acme' }, { namespace: 'b' });
+  expect(among(bindingOf({}, { status }), other).peers).toMatchObject([{ binding: other }]);
+});
