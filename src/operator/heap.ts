@@ -2,11 +2,12 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const LOOK_MS = 5000;
-/** The share of its time that the process works, above which speed matters more than memory. */
-const BUSY = 0.25;
+/** A collection stops the process for a moment, so it waits until that works less than this share of its time. */
+const AT_REST = 0.02;
+const COLLECT_EVERY_MS = 60_000;
 const SLACK_BYTES = 2 * 2 ** 20;
-/** V8 shrinks a larger heap by itself, and without the pause. */
-const SMALL_BYTES = 48 * 2 ** 20;
+/** V8 shrinks a larger heap by itself, and without stopping. */
+const SMALL_BYTES = 40 * 2 ** 20;
 
 /**
  * An operator is at rest nearly all the time, and V8 would keep what its start or one burst of work
@@ -20,12 +21,13 @@ export function keepHeapSmall(): void {
 
   const collect = runInNewContext('gc') as (options: object) => void;
   const size = (): number => getHeapStatistics().total_physical_size;
-  let [before, settled] = [performance.eventLoopUtilization(), 0];
+  let [before, settled, notBefore] = [performance.eventLoopUtilization(), 0, 0];
   setInterval(() => {
-    const isBusy = performance.eventLoopUtilization(before).utilization > BUSY;
+    const isAtRest = performance.eventLoopUtilization(before).utilization < AT_REST;
     before = performance.eventLoopUtilization();
-    if (isBusy || size() < settled + SLACK_BYTES || size() > SMALL_BYTES) return;
+    if (!isAtRest || performance.now() < notBefore) return;
+    if (size() < settled + SLACK_BYTES || size() > SMALL_BYTES) return;
     collect({ type: 'major', execution: 'sync', flavor: 'last-resort' });
-    settled = size();
+    [settled, notBefore] = [size(), performance.now() + COLLECT_EVERY_MS];
   }, LOOK_MS).unref();
 }
