@@ -2,7 +2,7 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const LOOK_MS = 5000;
-/** A collection stops the process for a moment, so it waits until that works less than this share of its time. */
+/** A collection stops everything for a moment, so it waits until less than this share of the time is work. */
 const AT_REST = 0.02;
 const COLLECT_EVERY_MS = 60_000;
 const SLACK_BYTES = 2 * 2 ** 20;
