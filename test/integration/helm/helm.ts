@@ -10,7 +10,7 @@ import { program } from '../../cluster/programs.ts';
 export const HELMS = ['helm3', 'helm4'] as const;
 export type Helm = (typeof HELMS)[number];
 
-/** A long scenario takes one Helm in `npm test`, and the other in `npm run test:oldest`. */
+/** A long scenario takes one Helm on 1.34, and the other in `npm run test:oldest`. */
 export const helmOfTurn = (turn: number): Helm =>
   HELMS[(turn + Number(process.env.TEST_KUBERNETES === '1.30')) % 2];
 
