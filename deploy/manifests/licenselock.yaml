@@ -10,7 +10,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -28,7 +28,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     licenselock.dev/class: default
 ---
 apiVersion: v1
@@ -39,7 +39,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
 data:
   NOTES.txt: >-
     licenselock serves LicenseBindings of class "default" in all namespaces.
@@ -76,7 +76,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
 rules:
   - apiGroups:
       - licenselock.dev
@@ -189,7 +189,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups:
@@ -208,7 +208,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     licenselock.dev/class: default
 roleRef:
   apiGroup: rbac.authorization.k8s.io
@@ -227,7 +227,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
 rules:
   - apiGroups:
       - coordination.k8s.io
@@ -265,7 +265,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     licenselock.dev/class: default
 roleRef:
   apiGroup: rbac.authorization.k8s.io
@@ -283,7 +283,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     app.kubernetes.io/component: operator
 spec:
   clusterIP: None
@@ -305,7 +305,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
 spec:
   replicas: 2
   selector:
@@ -347,7 +347,7 @@ spec:
               app.kubernetes.io/component: operator
       containers:
         - name: operator
-          image: licenselock:0.3.0
+          image: licenselock:0.4.0
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           resources:
@@ -430,7 +430,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     licenselock.dev/class: default
   name: licenselock.licenselock.licenselock.dev
 spec:
@@ -580,7 +580,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     licenselock.dev/class: default
   name: licenselock.licenselock.licenselock.dev
 spec:
@@ -599,7 +599,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: licenselock
     app.kubernetes.io/name: licenselock
-    app.kubernetes.io/version: 0.3.0
+    app.kubernetes.io/version: 0.4.0
     licenselock.dev/class: default
   name: other-namespaces.licenselock.licenselock.licenselock.dev
 spec:

@@ -7,6 +7,6 @@ appVersion: 1.0.0
 kubeVersion: '>=1.30.0-0'
 dependencies:
   - name: licenselock
-    version: 0.3.0
+    version: 0.4.0
     # `licenselock init` would copy that chart to charts/licenselock, as Marketplace wants it.
     repository: file://../../deploy/helm/licenselock

@@ -3,7 +3,7 @@ image:
   registry: docker.io
   repository: nginxinc/nginx-unprivileged
 licenselock:
-  # As `docker build --tag licenselock:0.3.0` names it.
+  # As `docker build --tag licenselock:0.4.0` names it.
   image:
     registry: ''
     repository: licenselock

@@ -22,7 +22,7 @@ licenselock:
   image:
     registry: cr.yandex/crp0example0registry/
     repository: acme/acme-web/licenselock
-    tag: 0.3.0
+    tag: 0.4.0
   # The operator gets only the rights that the binding below needs.
   rbac:
     minimal: true

@@ -1,5 +1,6 @@
 // The released versions, each with its own chart and its own program. The fixtures are their sources:
 //   git archive COMMIT src package.json tsconfig.json scripts/build.js deploy/helm | gzip -9n
+// From 0.3.0 the build also needs scripts/bundled-packages.js, LICENSE and Dockerfile.
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, symlink } from 'node:fs/promises';
@@ -7,7 +8,7 @@ import { join } from 'node:path';
 import { cacheDirectory, root } from '../../cluster/paths.ts';
 import { run } from '../../cluster/processes.ts';
 
-export const RELEASED = ['0.1.0', '0.2.0'] as const;
+export const RELEASED = ['0.1.0', '0.2.0', '0.3.0'] as const;
 export type Released = (typeof RELEASED)[number];
 
 /** Unpacks and builds a release, once for each machine. */
