@@ -3,7 +3,7 @@
 // From 0.3.0 the build also needs scripts/bundled-packages.js, LICENSE and Dockerfile.
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
-import { mkdir, mkdtemp, rename, rm, symlink } from 'node:fs/promises';
+import { copyFile, mkdir, mkdtemp, rename, rm, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { cacheDirectory, root } from '../../cluster/paths.ts';
 import { run } from '../../cluster/processes.ts';
@@ -22,6 +22,8 @@ export async function released(version: Released): Promise<{ chart: string; bund
     try {
       await run('tar', ['-xzf', archive, '-C', draft]);
       await symlink(join(root, 'node_modules'), join(draft, 'node_modules'));
+      // The build lists the packages that it bundles, and those are this checkout's.
+      await copyFile(join(root, 'package-lock.json'), join(draft, 'package-lock.json'));
       await run(process.execPath, [join(draft, 'scripts/build.js')]);
       await rm(join(draft, 'node_modules'));
       // Another test file may have been quicker.
