@@ -29,7 +29,7 @@ It needs helm on PATH, and no cluster. It edits no template, and writes nothing 
 Run it again, with no flags, to update licenselock's chart: your edits stay.
 
 Examples:
-  licenselock init ./shop --product-id f2e0example0product --registry cr.yandex/crp0example0registry/acme/shop
+  licenselock init ./shop --product-id f2e0example0product --registry registry.yandexcloud.net/crp0example0registry/acme/shop
   licenselock init ./shop --selector 'app=shop,release={{ .Release.Name }}' --dry-run`;
 
 export function initCommand(): Command {
@@ -45,7 +45,7 @@ export function initCommand(): Command {
     .addOption(
       new Option(
         '--registry <address>',
-        'where the images and the chart go: cr.yandex/ID/VENDOR/PRODUCT',
+        'where the images and the chart go: registry.yandexcloud.net/ID/VENDOR/PRODUCT',
       ).argParser(toRegistry),
     )
     .addOption(
@@ -85,7 +85,7 @@ function toRegistry(text: string): string {
   const address = text.trim().replace(/^(oci|https):\/\/|\/+$/g, '');
   return matching(
     REGISTRY,
-    'an address in lower case, such as cr.yandex/ID/VENDOR/PRODUCT',
+    'an address in lower case, such as registry.yandexcloud.net/ID/VENDOR/PRODUCT',
   )(address);
 }
 
@@ -121,7 +121,7 @@ function printOutcome(
   say(
     '',
     "Next, build licenselock's image:",
-    `  docker build --platform linux/amd64 --tag ${quoted(image)} ${quoted(PACKAGE)}`,
+    `  docker build --platform linux/amd64 --provenance=false --tag ${quoted(image)} ${quoted(PACKAGE)}`,
     `  docker push ${quoted(image)}`,
     'Try the product, with no cloud account:',
     `  helm install acme ${chart} --namespace ${namespace} --create-namespace ${helmArgs.map((it) => `${quoted(it)} `).join('')}--values ${file('values-emulator.yaml')}`,

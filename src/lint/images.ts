@@ -81,7 +81,13 @@ export function formatImage(image: Image): string {
   return `{${parts.join(', ')}}`;
 }
 
-/** `cr.yandex/crp0example0registry`, of an address in it. Undefined outside Container Registry. */
+/** Cloud Registry, and the hosts of Container Registry, which migrated registries have kept. */
+const YANDEX_REGISTRY = /^(registry\.yandexcloud\.net|cr\.yandex|cr\.yandexcloud\.kz)\/[^/]+/;
+
+/**
+ * The host and the registry's ID: `registry.yandexcloud.net/ID` for `registry.yandexcloud.net/ID/acme/web`.
+ * Undefined for an address outside Yandex Cloud.
+ */
 export function registryOf(address: string): string | undefined {
-  return /^cr\.(yandex|yandexcloud\.kz)\/[^/]+(?=\/|$)/.exec(address)?.[0];
+  return YANDEX_REGISTRY.exec(address)?.[0];
 }

@@ -7,7 +7,7 @@ import { CHART_ENTRY, type Product } from './specification.ts';
 
 export const OLDEST_MINOR = 30;
 const INJECTION_MINOR = 36;
-const ADDRESS = 'cr.yandex/<registry-id>/<vendor>/<product>/<chart>';
+const ADDRESS = 'registry.yandexcloud.net/<registry-id>/<vendor>/<product>/<chart>';
 
 export function checkChart(product: Product): Finding[] {
   return [wrongAddress, wrongTag, ociDependencies, versionTooOld].flatMap((it) => it(product));
@@ -17,7 +17,7 @@ function wrongAddress({ chart, files }: Product): Finding[] {
   const at = [...CHART_ENTRY, 'name'];
   const name = textAt(files.chart?.value, 'name');
   if (!registryOf(chart) || /[^\w./-]/.test(chart)) {
-    const problem = `must be the chart's address in your Container Registry, as ${ADDRESS}`;
+    const problem = `must be the chart's address in your Yandex Cloud registry, as ${ADDRESS}`;
     return [fieldFinding('outside-registry', files.specification, at, problem)];
   }
   const problem =

@@ -4,8 +4,12 @@ import { join } from 'node:path';
 import { lint } from '../../../src/lint/lint.ts';
 import { binding, directory, GATED, saved, toYaml, workload } from './objects.ts';
 
+const [OLD_HOST, NEW_HOST] = ['cr.yandex/', 'registry.yandexcloud.net/'];
+const moved = (text) => text.replaceAll(OLD_HOST, NEW_HOST);
+
 /** The example, as its vendor would publish it. */
-const own = (path) => readFileSync(path, 'utf8').replaceAll('0example0', '0acme0');
+const own = (path) =>
+  readFileSync(path, 'utf8').replaceAll('0example0', '0acme0').replaceAll(NEW_HOST, OLD_HOST);
 const specification = own('deploy/marketplace/product.yaml');
 const values = own('examples/vendor-chart/values.yaml');
 const chart = own('examples/vendor-chart/Chart.yaml');
@@ -82,6 +86,9 @@ test.each([
   ['a chart with no tag', swap(/ +tag: 1.*\n/, ''), same, ['invalid-product']],
   ['a chart tagged latest', swap(/tag: 1.*/, 'tag: latest'), same, ['invalid-product']],
   ['a chart in another registry', swap('cr.yandex/', 'ghcr.io/'), same, ['outside-registry']],
+  ['a product in Cloud Registry', moved, moved, []],
+  ['a foreign image beside Cloud Registry', moved, (text) => swap(/registry: \S+/, 'registry: docker.io')(moved(text)), ['outside-registry']],
+  ['a host that only starts like Cloud Registry', swap(OLD_HOST, 'registry.yandexcloud.net.test/'), same, ['outside-registry']],
   ['a chart with no vendor', swap('/acme/acme-web/', '/'), same, ['chart-address']],
   ["the product's image left out", swap(/ +- registry: image(.*\n){3}/, ''), same, ['image-not-listed']],
   ['an image listed without its registry', swap(/- registry: image.*\n +name_without/, '- name_with'), same, ['outside-registry', 'image-not-listed']],
