@@ -14,7 +14,8 @@ updates:
       # typescript-eslint accepts no later one.
       - { dependency-name: typescript, versions: ['>=6.1'] }
   - package-ecosystem: github-actions
-    directory: /
+    # "/" stands for .github/workflows alone, so our own action has to be named too.
+    directories: [/, /.github/actions/set-up]
     schedule: { interval: monthly }
   - package-ecosystem: gomod
     directories: [/test/cluster/tools, /bench/baseline]

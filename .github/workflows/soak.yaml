@@ -20,7 +20,7 @@ jobs:
       # Each run plays seeds that no earlier one has.
       FLAGS: ${{ matrix.script != 'guards' && format('--seed {0}0000', github.run_number) || '' }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: ./.github/actions/set-up
       - run: npm ci --no-audit --no-fund
       - run: npm run test:${{ matrix.script }} -- ${{ env.FLAGS }}
