@@ -2,3 +2,4 @@
 import './scenarios/operations.ts';
 import './scenarios/hooks.ts';
 import './scenarios/access.ts';
+import './scenarios/previous-release.ts';

@@ -1,6 +1,6 @@
 // Seeded histories of Helm operations, as plain data.
 import type { Helm } from '../helm.ts';
-import type { Released } from '../releases.ts';
+import { RELEASED, type Released } from '../releases.ts';
 
 export type Version = Released | 'current';
 export type Fault = 'dead' | 'slow' | 'outage';
@@ -38,7 +38,7 @@ export interface History {
   steps: Step[];
 }
 
-const VERSIONS = ['0.1.0', '0.2.0', 'current'] as const;
+const VERSIONS = [...RELEASED, 'current'] as const;
 const FAULTS: Fault[][] = [[], [], ['dead'], ['dead'], ['slow'], ['outage'], ['dead', 'outage']];
 
 export function generate(seed: number): History {
@@ -53,7 +53,7 @@ export function generate(seed: number): History {
       ...maybe({ networkPolicy: { enabled: true } }),
       ...(version === '0.1.0' ? {} : maybe({ rbac: { minimal: true } })),
     },
-    ...(version === 'current' ? maybe({ method: 'AdmissionPolicy' as const }) : {}),
+    ...(['0.1.0', '0.2.0'].includes(version) ? {} : maybe({ method: 'AdmissionPolicy' as const })),
   });
 
   const steps: Step[] = [];
@@ -113,7 +113,8 @@ export function generate(seed: number): History {
     add({ command: 'upgrade', revision }, flags, faults, revision);
   }
 
-  install(VERSIONS[seed % 3]!, seed % 3 < 2 || random() < 0.5, []);
+  const first = VERSIONS[seed % VERSIONS.length]!;
+  install(first, first !== 'current' || random() < 0.5, []);
   for (let left = 2 + Math.floor(random() * 3); left > 0; left--) {
     // Once --cleanup-on-fail has deleted the Deployment, nothing can replace a pod that is killed.
     const faults = pick(FAULTS).filter((it) => it !== 'dead' || !cleanedUp);
@@ -146,7 +147,7 @@ export function generate(seed: number): History {
       add({ command, to }, faults.length > 0 ? [] : pick([[], ['--wait']]), faults, target);
     } else upgrade(live, faults);
   }
-  return { seed, helm: Math.floor(seed / 3) % 2 === 0 ? 'helm3' : 'helm4', steps };
+  return { seed, helm: Math.floor(seed / VERSIONS.length) % 2 === 0 ? 'helm3' : 'helm4', steps };
 }
 
 /** Mulberry32. */
