@@ -1,6 +1,7 @@
-import { isScalar, parseDocument, visit, type Pair } from 'yaml';
+import { isScalar, visit, type Pair } from 'yaml';
 import * as z from 'zod';
 import { InputError, readTextFile } from '../text/decode.ts';
+import { YamlReader } from '../text/yaml.ts';
 import { parseInput, subscriptionSchema } from './schemas.ts';
 import { MAX_SUBSCRIPTIONS, type SubscriptionSpec } from './subscriptions.ts';
 import { switchesSchema, type Switches } from './switches.ts';
@@ -24,22 +25,19 @@ export function readSubscriptionsFile(path: string): {
 }
 
 function parseYaml(text: string, path: string): unknown {
-  const document = parseDocument(text, { schema: 'failsafe', merge: true, logLevel: 'error' });
-  const [error] = document.errors;
-  if (error) {
-    // The library's message quotes the line, which may hold an activation key.
-    const problem = error.code.toLowerCase().replaceAll('_', ' ');
-    throw new InputError(`${path}: line ${error.linePos?.[0].line ?? 1} is not YAML (${problem})`);
+  // The failsafe schema reads every value as text, so that an ID such as 007 keeps its zeros.
+  const dialect = { schema: 'failsafe', merge: true, uniqueKeys: true };
+  const [document, second] = new YamlReader(text, path, dialect).documents();
+  if (!document) return null;
+  if (second) {
+    const line = second.lineAt(second.tree.range[0]);
+    throw new InputError(`${path}: line ${line} starts a second YAML document: merge the two`);
   }
-  visit(document, { Pair: omitIfNull });
-  try {
-    return document.toJS({ maxAliasCount: MAX_SUBSCRIPTIONS });
-  } catch {
-    throw new InputError(`${path}: an alias (*name) has no anchor, or expands too far`);
-  }
+  if (document.tree.errors.length === 0) visit(document.tree, { Pair: omitIfNull });
+  return document.read();
 }
 
-/** With every value read as text, YAML's ways to write "nothing" need our help. */
+/** Drops a field that is empty, `~` or `null`. The failsafe schema would read these as text. */
 function omitIfNull(_key: unknown, { value }: Pair): symbol | undefined {
   const isPlain = isScalar(value) && value.type === 'PLAIN';
   return isPlain && /^(|~|null)$/i.test(String(value.value)) ? visit.REMOVE : undefined;

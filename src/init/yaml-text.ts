@@ -8,14 +8,14 @@ import {
   isPair,
   isScalar,
   isSeq,
-  parseAllDocuments,
   visit,
   type Node,
   type Pair,
   type YAMLMap,
   type YAMLSeq,
 } from 'yaml';
-import { AS_KUBERNETES_READS, isRecord, valueAt, type Path } from '../lint/documents.ts';
+import { isRecord, valueAt, type Path } from '../lint/documents.ts';
+import { YamlReader, type YamlDocument } from '../text/yaml.ts';
 
 /** What to write above a key, by the key's name. */
 export type Comments = Readonly<Record<string, string>>;
@@ -33,7 +33,7 @@ export function withValue(
   const document = contentOf(text);
   const wanted = assigned(plain(document), path, value);
   const newline = text.includes('\r\n') ? '\r\n' : '\n';
-  return edits(text, document?.contents ?? null, path, wanted, comments)
+  return edits(text, document?.tree.contents ?? null, path, wanted, comments)
     .map(
       ([from, to, added]) => text.slice(0, from) + added.replaceAll('\n', newline) + text.slice(to),
     )
@@ -44,24 +44,23 @@ export function valueOf(text: string): unknown {
   return plain(contentOf(text));
 }
 
-function contentOf(text: string): Document.Parsed | undefined {
-  const documents = parseAllDocuments(text, AS_KUBERNETES_READS);
-  const isEmpty = ({ contents }: Document): boolean =>
-    isScalar(contents) && contents.value === null;
-  return documents.find((it) => it.contents && !isEmpty(it)) ?? documents[0];
+function contentOf(text: string): YamlDocument | undefined {
+  const documents = new YamlReader(text, 'the edited file').documents();
+  const hasContent = ({ tree: { contents } }: YamlDocument): boolean =>
+    contents !== null && !(isScalar(contents) && contents.value === null);
+  return documents.find(hasContent) ?? documents[0];
 }
 
-/** Through JSON, so that no two places share an object. */
-function plain(document: Document | undefined): unknown {
-  return JSON.parse(JSON.stringify(document?.toJS({ maxAliasCount: 10_000 }) ?? null));
+/** Through JSON, which is how Helm passes values on. */
+function plain(document: YamlDocument | undefined): unknown {
+  return JSON.parse(JSON.stringify(document?.read() ?? null));
 }
 
 function reads(text: string, wanted: unknown): boolean {
   try {
-    const document = contentOf(text);
-    return document?.errors.length === 0 && isDeepStrictEqual(plain(document), wanted);
+    return isDeepStrictEqual(valueOf(text), wanted);
   } catch {
-    // The edit took away an anchor that is still in use.
+    // The edit broke the syntax, or took away an anchor that is still in use.
     return false;
   }
 }

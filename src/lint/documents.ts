@@ -1,16 +1,7 @@
-import {
-  isMap,
-  isNode,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseAllDocuments,
-  type Document as YamlDocument,
-  type Tags,
-} from 'yaml';
+import { isMap, isNode, isScalar, isSeq } from 'yaml';
 import type * as z from 'zod';
+import { YamlError, YamlReader, type YamlDocument } from '../text/yaml.ts';
 import { finding, type Finding, type Location, type Rule } from './finding.ts';
-import { endlessAlias, whyTooCostly } from './limits.ts';
 
 export type Path = readonly PropertyKey[];
 
@@ -20,19 +11,6 @@ export interface Document {
   /** Of the field at `path`, or of the nearest one above it that exists. */
   locate(...path: Path): Location;
 }
-
-/** Kubernetes reads YAML 1.1, where `yes` is true, but takes dates and times for strings. */
-export const AS_KUBERNETES_READS = {
-  version: '1.1',
-  customTags: (tags: Tags): Tags =>
-    tags.filter(
-      (it) => typeof it === 'string' || !(it.tag.endsWith(':timestamp') || it.format === 'TIME'),
-    ),
-  // Helm lets the last of two equal keys win, and many charts repeat a label.
-  uniqueKeys: false,
-  prettyErrors: false,
-  logLevel: 'error',
-} as const;
 
 const UNRENDERED = 'holds a Go template: render the chart first, with `helm template`';
 
@@ -47,24 +25,21 @@ const PASTING_SLIPS: [RegExp, string][] = [
 
 /** Each document is parsed by itself, so that an open quote in one cannot swallow the next. */
 export function parseDocuments(text: string, file: string, findings: Finding[]): Document[] {
-  const cost = whyTooCostly(text);
-  if (cost) {
-    findings.push(finding('unreadable', { file }, `${cost}: check the path.`));
+  let reader: YamlReader;
+  try {
+    reader = new YamlReader(text, file);
+  } catch (error) {
+    if (!(error instanceof YamlError)) throw error;
+    findings.push(finding('unreadable', { file }, `This file was not read: ${error.problem}.`));
     return [];
   }
   let firstLine = 1;
   return splitDocuments(text).flatMap((part) => {
-    const lines = new LineCounter();
     const before = firstLine - 1;
     firstLine += part.split('\n').length - 1;
     const template = /^# Source: (.+)$/m.exec(part)?.[1]?.trim();
-    const at = (offset: number): Location => ({
-      file,
-      line: before + lines.linePos(Math.min(offset, part.trimEnd().length)).line,
-      template,
-    });
-    const parsed = parseAllDocuments(part, { ...AS_KUBERNETES_READS, lineCounter: lines });
-    return parsed.flatMap((yaml) => {
+    const at = (line: number): Location => ({ file, line: before + line, template });
+    return reader.documents(part).flatMap((yaml) => {
       const result = toDocument(yaml, part, at);
       if ('value' in result) return result.value === null ? [] : [result];
       findings.push(result);
@@ -89,33 +64,28 @@ function withoutHelmNotes(text: string): string {
 }
 
 function toDocument(
-  yaml: YamlDocument.Parsed,
+  yaml: YamlDocument,
   text: string,
-  at: (offset: number) => Location,
+  atLine: (line: number) => Location,
 ): Document | Finding {
-  const [error] = yaml.errors;
+  const { contents, errors } = yaml.tree;
+  const end = text.trimEnd().length;
+  const at = (offset: number): Location => atLine(yaml.lineAt(Math.min(offset, end)));
   // `name: {{ x }}` is valid YAML, a map with a map for its key.
   const action = /(?:^|: |- )[ \t]*\{\{/m.exec(text);
-  if (action && (error || hasMapForKey(yaml.contents)))
+  if (action && (errors.length > 0 || hasMapForKey(contents)))
     return finding('unreadable', at(action.index), `This line ${UNRENDERED}.`);
-  if (error) {
+  try {
+    return { value: yaml.read(), locate: (...path) => at(offsetOf(contents, path) ?? 0) };
+  } catch (error) {
+    if (!(error instanceof YamlError)) throw error;
+    const location = atLine(error.line ?? 1);
+    if (error.kind !== 'syntax') return finding('unreadable', location, `Here ${error.problem}.`);
     for (const [pattern, message] of PASTING_SLIPS) {
       const slip = pattern.exec(text);
       if (slip) return finding('unreadable', at(slip.index), message);
     }
-    // The library's message may quote the line, and rendered charts hold Secrets.
-    const problem = error.code.toLowerCase().replaceAll('_', ' ');
-    return finding('unreadable', at(error.pos[0]), `This is not valid YAML (${problem}).`);
-  }
-  const endless = endlessAlias(yaml);
-  if (endless !== undefined)
-    return finding('unreadable', at(endless), 'This alias (*name) stands inside its own anchor.');
-  const locate = (...path: Path): Location => at(offsetOf(yaml.contents, path) ?? 0);
-  try {
-    return { value: yaml.toJS({ maxAliasCount: 10_000 }) as unknown, locate };
-  } catch {
-    const message = 'An alias (*name) in this document has no anchor, or expands too far.';
-    return finding('unreadable', locate(), message);
+    return finding('unreadable', location, `This is ${error.problem}.`);
   }
 }
 

@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { isatty } from 'node:tty';
-import { parse } from 'yaml';
 import * as z from 'zod';
 import { messageOf } from '../../text/printable.ts';
+import { readYaml } from '../../text/yaml.ts';
 import type { Kubeconfig, PluginEntry } from './kubeconfig-file.ts';
 import type { Issued } from './issuer.ts';
 
@@ -68,7 +68,7 @@ export async function runPlugin(
 
 function toIssued(output: string): Issued | undefined {
   try {
-    const answer: unknown = parse(output, { logLevel: 'error', uniqueKeys: false });
+    const [answer] = readYaml(output, 'the output', {});
     const { status } = answerSchema.parse(answer);
     const expiresAt = Date.parse(status.expirationTimestamp ?? '');
     return {

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { dirname, resolve, sep } from 'node:path';
-import { parseAllDocuments, YAMLParseError, type Document } from 'yaml';
+import type { Document } from 'yaml';
 import * as z from 'zod';
 import { InputError, readTextFile } from '../../text/decode.ts';
-import { messageOf } from '../../text/printable.ts';
+import { YamlError, YamlReader } from '../../text/yaml.ts';
 
 const MAX_BYTES = 32 * 1024 * 1024;
 
@@ -104,17 +104,12 @@ export class KubeconfigFile {
     if (!statSync(path).isFile()) pipes.set(path, source);
     let content: unknown;
     try {
-      const [first] = parseAllDocuments(source, { merge: true, uniqueKeys: false });
-      if (first?.errors[0]) throw first.errors[0];
-      content = first?.toJS({ maxAliasCount: 10_000 });
-      this.document = content ? first : undefined;
+      const [first] = new YamlReader(source, path, { merge: true }).documents();
+      content = first?.read();
+      this.document = content ? first?.tree : undefined;
     } catch (cause) {
-      // A YAML error quotes the lines around it, which may hold a token.
-      throw this.unusable(
-        cause instanceof YAMLParseError
-          ? `line ${cause.linePos?.[0].line ?? 1} is not valid YAML`
-          : messageOf(cause),
-      );
+      if (!(cause instanceof YamlError)) throw cause;
+      throw this.unusable(cause.message.slice(`${path}: `.length));
     }
     content ??= {};
     if (typeof content !== 'object' || Array.isArray(content))

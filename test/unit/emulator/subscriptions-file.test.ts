@@ -61,8 +61,8 @@ test.each([
   [withField('endTime: 2030-02-30'), 'endTime: must be a date'],
   [withField('endTime: 2030-01-31T12:00:00'), 'a time with its zone'],
   [withField('expiresIn: 1M'), 'expiresIn: must be a duration'],
-  [withField('id: again'), 'line 5 is not YAML (duplicate key)'],
-  [withField('activationKey: "MARKER'), 'is not YAML'],
+  [withField('id: again'), 'line 5 is not valid YAML (duplicate key)'],
+  [withField('activationKey: "MARKER'), 'is not valid YAML'],
   [withField('productId: *nowhere'), 'has no anchor'],
   ['subscriptions: []\nswitches: {conflict: maybe}', 'switches.conflict: Invalid option'],
 ])('%j is refused: %s', (text, message) => {

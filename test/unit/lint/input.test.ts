@@ -60,7 +60,7 @@ test.each([
   ['an open quote', 'data:\n  password: "hunter2', 5, /not valid YAML/],
   ['a code fence', 'data: {}\n```', 5, /Markdown/],
   ['a no-break space', 'type:\u00A0Opaque\ndata: {}', 4, /no-break space/],
-  ['a missing anchor', 'data: *hunter2', 3, /alias/],
+  ['a missing anchor', 'data: *hunter2', 4, /alias/],
   [
     'a List that holds itself',
     'all: &all\n  kind: List\n  items: [*all]',
