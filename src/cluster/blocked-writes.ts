@@ -1,7 +1,7 @@
 import { ApiError, hasStatus } from '../kube/api-error.ts';
 import { backoffDelay, type Backoff } from '../async/backoff.ts';
 import { keyOf, type Named } from '../kube/resources.ts';
-import { DEGRADED_REASONS } from '../crds/status.ts';
+import { DEGRADED_REASONS } from '../crds/reasons.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { printable } from '../text/printable.ts';
 import { Repeats } from './repeats.ts';

@@ -1,6 +1,6 @@
 import type { ApiError } from '../kube/api-error.ts';
 import type { Named } from '../kube/resources.ts';
-import type { DegradedReason } from '../crds/status.ts';
+import type { DegradedReason } from '../crds/reasons.ts';
 
 /** The API server gives up on a write after 34 s, however many webhooks it has to ask. */
 export const WRITE_DEADLINE_MS = 40_000;

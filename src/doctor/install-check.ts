@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { conditionOf, type UnlicensedReason, type UnverifiedReason } from '../crds/status.ts';
+import { READY, rowOf, VERIFIED } from '../crds/reasons.ts';
+import { conditionOf } from '../crds/status.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { pathOf } from '../kube/resources.ts';
 import { BINDINGS, type RawBinding } from '../model/objects/binding.ts';
@@ -9,20 +10,7 @@ import { messageOf } from '../text/printable.ts';
 
 const POLL_MS = 500;
 
-/** Answers that waiting would not change. Anything else, such as an outage, gets the whole timeout. */
-const FINAL: readonly string[] = [
-  'SubscriptionNotFound',
-  'SubscriptionExpired',
-  'SubscriptionInactive',
-  'TemplateMismatch',
-  'LockedElsewhere',
-  'Conflict',
-  'PoolExhausted',
-  'ClaimRejected',
-  'InvalidSpec',
-  'Unauthenticated',
-  'PermissionDenied',
-] satisfies (UnlicensedReason | UnverifiedReason)[];
+const STATES = { passes: 'passed', waits: 'waiting', fails: 'failed' } as const;
 
 export interface Verdict {
   state: 'passed' | 'waiting' | 'failed';
@@ -39,13 +27,14 @@ export function verdictOf(binding: RawBinding | undefined): Verdict {
     const message = `The operator has not looked at it. See whether it runs, and what \`${logs}\` says.`;
     return { state: 'waiting', reason: 'NoOperator', message };
   }
-  // A product may make its workload later, and until then there is nothing to lock or to run.
-  if (ready.status === 'True' || ready.reason === 'TargetNotFound')
+  if (ready.status === 'True')
     return { state: 'passed', reason: ready.reason, message: ready.message };
   const verified = conditionOf(status, 'Verified');
-  const { reason, message } =
-    ready.reason === 'Unverified' && verified?.status === 'False' ? verified : ready;
-  return { state: FINAL.includes(reason) ? 'failed' : 'waiting', reason, message };
+  const [{ reason, message }, row] =
+    ready.reason === 'Unverified' && verified?.status === 'False'
+      ? [verified, rowOf(VERIFIED, verified.reason)]
+      : [ready, rowOf(READY, ready.reason)];
+  return { state: STATES[row?.install ?? 'waits'], reason, message };
 }
 
 /** Resolves to each binding's verdict, once one has failed, all have passed or the time is up. */

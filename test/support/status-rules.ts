@@ -1,15 +1,18 @@
 import assert from 'node:assert/strict';
-import {
-  DEGRADED_REASONS,
-  ENFORCED_REASONS,
-  UNLICENSED_REASONS,
-  UNVERIFIED_REASONS,
-} from '../../src/crds/status.ts';
+import { DEGRADED_REASONS, ENFORCED, READY, VERIFIED } from '../../src/crds/reasons.ts';
+
+const splitBy = (table, column) => ({
+  True: Object.keys(table).filter((reason) => table[reason][column]),
+  False: Object.keys(table).filter((reason) => !table[reason][column]),
+});
 
 const REASONS = {
-  Ready: { True: ['Locked'], False: UNLICENSED_REASONS },
-  Verified: { True: ['Checked'], False: UNVERIFIED_REASONS },
-  Enforced: { True: ['Gating', 'Evicting', 'GateMissing'], False: ENFORCED_REASONS.slice(2) },
+  Ready: splitBy(READY, 'licensed'),
+  Verified: splitBy(VERIFIED, 'verified'),
+  Enforced: {
+    True: ['Gating', 'Evicting', 'GateMissing'],
+    False: Object.keys(ENFORCED).filter((reason) => !['Gating', 'Evicting'].includes(reason)),
+  },
   Expiring: { True: ['EndsSoon'], False: [] },
   Degraded: { True: DEGRADED_REASONS, False: [] },
 };

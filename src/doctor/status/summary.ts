@@ -1,3 +1,4 @@
+import { ENFORCED, rowOf } from '../../crds/reasons.ts';
 import { formatSelector } from '../../crds/selector.ts';
 import type { BindingSpec } from '../../crds/spec.ts';
 import { conditionOf, type BindingStatus, type LockStatus } from '../../crds/status.ts';
@@ -47,8 +48,7 @@ export function isAnswered({ status, generation }: Binding): boolean {
 }
 
 /** For a reason of the condition Enforced. */
-export const isUnenforced = (reason: string): boolean =>
-  reason === 'GateMissing' || reason === 'PolicyMissing';
+export const isUnenforced = (reason: string): boolean => rowOf(ENFORCED, reason)?.bypassed ?? false;
 
 /** Found from the locks, so that it shows while the operator is down, or is an older one. */
 export function endingSoon({ status }: Binding, now: number): LockStatus[] {

@@ -1,4 +1,4 @@
-import type { UnverifiedReason } from '../../crds/status.ts';
+import type { UnverifiedReason } from '../../crds/reasons.ts';
 import { CredentialsError, MarketplaceError, type Code } from '../../marketplace/errors.ts';
 import { printable } from '../../text/printable.ts';
 import type { Binding } from '../objects/binding.ts';

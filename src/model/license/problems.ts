@@ -1,5 +1,6 @@
 import { MAX_SEATS, REQUESTED_AT_ANNOTATION } from '../../crds/names.ts';
-import { toTimestamp, type UnlicensedReason } from '../../crds/status.ts';
+import type { UnlicensedReason } from '../../crds/reasons.ts';
+import { toTimestamp } from '../../crds/status.ts';
 import { keyOf } from '../../kube/resources.ts';
 import type { Subscription } from '../../marketplace/license-manager.ts';
 import { printable } from '../../text/printable.ts';

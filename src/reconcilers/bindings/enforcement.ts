@@ -1,6 +1,7 @@
 import type { Degraded } from '../../cluster/writes.ts';
 import { SCHEDULING_GATE } from '../../crds/names.ts';
-import { toTimestamp, type EnforcedReason } from '../../crds/status.ts';
+import type { EnforcedReason } from '../../crds/reasons.ts';
+import { toTimestamp } from '../../crds/status.ts';
 import {
   awaitsTarget,
   isWhollyBypassed,

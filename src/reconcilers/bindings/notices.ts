@@ -1,4 +1,5 @@
 import type { Notice } from '../../controller/events.ts';
+import { ENFORCED, READY, VERIFIED, type Explained } from '../../crds/reasons.ts';
 import {
   conditionOf,
   type BindingStatus,
@@ -10,7 +11,10 @@ import { subjectOf, type Binding } from '../../model/objects/binding.ts';
 import { count } from '../../model/license/problems.ts';
 import type { Desired } from '../../model/desired.ts';
 
-const GOOD = ['Locked', 'Checked', 'Licensed'];
+/** A reason that comes with no advice is good news, so its event is Normal and not a Warning. */
+const GOOD = [READY, VERIFIED, ENFORCED].flatMap((table) =>
+  Object.entries<Explained>(table).flatMap(([reason, { advice }]) => (advice ? [] : reason)),
+);
 
 export function announce({ recorder }: Environment, binding: Binding, notices: Notice[]): void {
   for (const notice of notices) recorder.record(subjectOf(binding), notice);

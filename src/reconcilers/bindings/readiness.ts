@@ -1,9 +1,5 @@
-import {
-  conditionOf,
-  UNLICENSED_REASONS,
-  type LockStatus,
-  type UnlicensedReason,
-} from '../../crds/status.ts';
+import { READY, UNLICENSED_REASONS, type ReadyReason } from '../../crds/reasons.ts';
+import { conditionOf, type LockStatus } from '../../crds/status.ts';
 import type { Degraded } from '../../cluster/writes.ts';
 import { isObserved, isPerPod, isReplacement, isTerminating } from '../../model/objects/binding.ts';
 import { describeTarget } from '../../model/targets/target.ts';
@@ -13,12 +9,10 @@ import type { CheckResult } from './check/result.ts';
 import type { Desired } from '../../model/desired.ts';
 
 /** The reasons that only the service can give, and so only the service can take back. */
-const LEARNT: UnlicensedReason[] = UNLICENSED_REASONS.filter(
-  (reason) => !['TargetNotFound', 'Conflict', 'InvalidSpec', 'Unverified'].includes(reason),
-);
+const LEARNT = UNLICENSED_REASONS.filter((reason) => READY[reason].source === 'service');
 
 export interface Readiness {
-  reason: 'Locked' | UnlicensedReason;
+  reason: ReadyReason;
   message: string;
   /** What the service said, as it is stored. The message adds to it what may change in an outage. */
   learnt?: Problem;

@@ -6,6 +6,7 @@ import {
   type ConditionType,
   type LockStatus,
 } from '../../crds/status.ts';
+import { READY, type ReasonOf } from '../../crds/reasons.ts';
 import { formatSelector } from '../../crds/selector.ts';
 import type { Degraded } from '../../cluster/writes.ts';
 import { isTerminating, millisecondsOf, type Binding } from '../../model/objects/binding.ts';
@@ -19,9 +20,6 @@ import { endingLocks, endsSoon, warningOf } from './warnings.ts';
 import type { CheckResult, Outcome } from './check/result.ts';
 import { readinessOf, type Readiness } from './readiness.ts';
 import type { Desired } from '../../model/desired.ts';
-
-/** Reasons that waiting will not mend. */
-const STALLS = ['InvalidSpec', 'TemplateMismatch', 'Conflict', 'ClaimRejected'];
 
 /** What came of this reconcile's writes to other objects. */
 export interface Written {
@@ -92,7 +90,7 @@ export function deriveStatus(
     lastHandledReconcileAt:
       (result.outcome && binding.requestedAt) ?? status.lastHandledReconcileAt,
     conditions: [
-      condition(binding, 'Ready', readiness.reason === 'Locked', readiness, now),
+      condition(binding, 'Ready', READY[readiness.reason].licensed, readiness, now),
       verified,
       enforced && condition(binding, 'Enforced', enforced.holds, enforced, now),
       expiring,
@@ -139,14 +137,14 @@ function withWayOut({ helm }: Binding, readiness: Readiness): Readiness {
   return helm ? { ...readiness, message: readiness.message + wayOut } : readiness;
 }
 
-function condition(
+function condition<Type extends ConditionType>(
   { status, generation }: Binding,
-  type: ConditionType,
-  holds: boolean,
-  { reason, message }: { reason: string; message: string },
+  type: Type,
+  isTrue: boolean,
+  { reason, message }: { reason: ReasonOf[Type]; message: string },
   now: number,
 ): Condition {
-  const value = holds ? 'True' : 'False';
+  const value = isTrue ? 'True' : 'False';
   const before = conditionOf(status, type);
   // guard: the outage clock is stored
   const lastTransitionTime =
@@ -161,7 +159,10 @@ function condition(
   };
 }
 
-const CHECKED = { reason: 'Checked', message: 'The last check reached the License Manager.' };
+const CHECKED = {
+  reason: 'Checked',
+  message: 'The last check reached the License Manager.',
+} as const;
 
 function verifiedCondition(
   binding: Binding,
@@ -194,9 +195,9 @@ function progressCondition(
   const { outcome, unlinked } = result;
   if (isTerminating(binding))
     return condition(binding, 'Reconciling', true, releaseProgress(outcome, degraded), now);
-  if (readiness.reason !== 'Locked') {
-    const stalled =
-      STALLS.includes(readiness.reason) || (readiness.reason === 'Unlocked' && unlinked.size > 0);
+  const { licensed, stalls } = READY[readiness.reason];
+  if (!licensed) {
+    const stalled = stalls || (readiness.reason === 'Unlocked' && unlinked.size > 0);
     return condition(binding, stalled ? 'Stalled' : 'Reconciling', true, readiness, now);
   }
   if (!outcome?.failure || !outcome.locksConfirmed) return undefined;
@@ -207,7 +208,7 @@ function progressCondition(
 function releaseProgress(
   outcome: Outcome | undefined,
   degraded: Degraded | undefined,
-): { reason: string; message: string } {
+): { reason: 'Releasing'; message: string } {
   const message = outcome?.failure
     ? `The locks cannot be released yet. ${outcome.failure.message} To delete the binding and leave them, set spec.deletionPolicy to Retain.`
     : (degraded?.message ??

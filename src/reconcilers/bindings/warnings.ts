@@ -23,7 +23,7 @@ export function endsSoon(
   binding: Binding,
   locks: LockStatus[],
   now: number,
-): { reason: string; message: string } | undefined {
+): { reason: 'EndsSoon'; message: string } | undefined {
   const ending = endingLocks(locks).filter(({ warnAt }) => warnAt <= now);
   const [first] = ending;
   if (!first || !isWatched(binding)) return undefined;

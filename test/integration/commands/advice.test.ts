@@ -1,6 +1,6 @@
 // Each problem's advice is followed to the letter, by a reader who knows nothing but the message.
 import { expect, test } from '@jest/globals';
-import { UNLICENSED_REASONS } from '../../../src/crds/status.ts';
+import { UNLICENSED_REASONS } from '../../../src/crds/reasons.ts';
 import { testKey } from '../../support/keys.ts';
 import { binding, CLUSTER_ID, resourceIdOf, secret, workload } from '../../support/manifests.ts';
 import { scenario, type Scenario } from '../../support/scenario.ts';

@@ -1,21 +1,16 @@
 import { expect, test } from '@jest/globals';
 import { Command } from 'commander';
 import { addRunOptions } from '../../../src/cli/run-options.ts';
-import {
-  DEGRADED_REASONS,
-  ENFORCED_REASONS,
-  UNLICENSED_REASONS,
-  UNVERIFIED_REASONS,
-} from '../../../src/crds/status.ts';
+import { DEGRADED, ENFORCED, READY, VERIFIED } from '../../../src/crds/reasons.ts';
 import { documented } from './documented.ts';
 
 test.each([
-  ['Ready', ['Locked', ...UNLICENSED_REASONS]],
-  ['Verified', ['Checked', ...UNVERIFIED_REASONS]],
-  ['Degraded', [...DEGRADED_REASONS]],
-  ['Enforced', [...ENFORCED_REASONS]],
+  ['Ready', READY],
+  ['Verified', VERIFIED],
+  ['Degraded', DEGRADED],
+  ['Enforced', ENFORCED],
 ])('the troubleshooting page has one row for each reason of %s', (condition, reasons) => {
-  expect(documented('troubleshooting', condition)).toEqual(reasons.sort());
+  expect(documented('troubleshooting', condition)).toEqual(Object.keys(reasons).sort());
 });
 
 test('the commands page lists exactly the flags of run', () => {

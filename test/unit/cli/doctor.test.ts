@@ -4,7 +4,7 @@ import { judgeRevision, judgeVersion } from '../../../src/doctor/platform.ts';
 import { judgePolicies } from '../../../src/doctor/policy.ts';
 import { policyRules } from '../../../src/doctor/rules.ts';
 import { CRD_REVISION } from '../../../src/crds/names.ts';
-import { DEGRADED_REASONS } from '../../../src/crds/status.ts';
+import { DEGRADED_REASONS } from '../../../src/crds/reasons.ts';
 import { condition, CREATED, stored } from './bindings.ts';
 
 test.each([
