@@ -1,0 +1,31 @@
+// The test bed itself: that it is a real node, and that it cannot touch the host.
+import { expect, test } from '@jest/globals';
+import { readFileSync, readlinkSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { eventually } from '../cluster/eventually.ts';
+import { OPERATOR_IMAGE } from './bed/images.ts';
+import { sharedNode } from './bed/node.ts';
+
+const node = sharedNode();
+
+test("the node has namespaces of its own, none of the host's rights, and no route out", async () => {
+  const init = `/proc/${Number(readFileSync(join(node.directory, 'init.pid'), 'utf8'))}`;
+
+  expect(statSync(init).uid).toBe(200000);
+  for (const kind of ['user', 'mnt', 'net', 'pid', 'uts', 'ipc'])
+    expect(readlinkSync(`${init}/ns/${kind}`)).not.toBe(readlinkSync(`/proc/self/ns/${kind}`));
+  const routes = JSON.parse((await node.run('ip', ['-json', 'route'])).stdout);
+  expect(routes.map((it) => it.dst).sort()).toEqual(['10.88.0.0/24', '10.96.0.0/16']);
+});
+
+test("it runs the operator's image", async () => {
+  const namespace = await node.namespace('bed');
+  const command = ['run', 'version', `--image=${OPERATOR_IMAGE}`, '--restart=Never'];
+
+  await node.kubectl([`--namespace=${namespace}`, ...command, '--', 'version']);
+
+  await eventually(async () => {
+    const log = await node.get(`/api/v1/namespaces/${namespace}/pods/version/log`);
+    expect(log.trim()).toBe(OPERATOR_IMAGE.split(':').at(-1));
+  });
+});
