@@ -1,6 +1,7 @@
 /**
- * Makes the calls `atOnce` at a time. It waits for a whole batch before it reports the first failure,
- * so that no outcome goes unrecorded, and then starts no more.
+ * Runs `call` for each item, in batches of `atOnce`. When a call fails, the rest of its batch still
+ * finishes, so that each call can record what it did. The first failure is then thrown, and no
+ * further batch starts.
  */
 export async function sideBySide<T>(
   items: T[],

@@ -21,7 +21,10 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is ApiEr
   return error instanceof ApiError && statuses.includes(error.status ?? 0);
 }
 
-/** For `.catch()`: turns the given answers into `undefined`. */
+/**
+ * For `.catch()`: an error with one of these HTTP statuses becomes `undefined`, and any other is
+ * thrown.
+ */
 export function ignoring(...statuses: number[]): (error: unknown) => undefined {
   return (error) => {
     if (hasStatus(error, ...statuses)) return undefined;

@@ -93,7 +93,8 @@ export class KubeClient {
         await this.#exchange(toCall(method, path, options), options, (chunk) => (text += chunk));
         return text;
       } catch (error) {
-        // Both answers mean that nothing was done, so even a write can be sent again.
+        // After a 401 (credentials refused) or a 429 (too many requests) the API server has done
+        // nothing, so even a write is safe to send again.
         if (hasStatus(error, 401) && attempt === 1) continue;
         if (!hasStatus(error, 429) || options.impatient) throw error;
         if (attempt >= MAX_THROTTLED_ATTEMPTS) throw error;

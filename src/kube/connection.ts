@@ -7,7 +7,10 @@ import { credentialsOf, type Credentials } from './login/credentials.ts';
 import type { Kubeconfig } from './login/kubeconfig-file.ts';
 import { hostOf, portOf } from './login/proxy-rules.ts';
 
-/** Tokens and certificates are rotated on disk. */
+/**
+ * Credentials are read again this often, because the kubelet and other tools replace token and
+ * certificate files before they expire.
+ */
 const CREDENTIALS_MAX_AGE_MS = 60_000;
 
 interface Session {
@@ -43,7 +46,10 @@ export class Connection {
     this.server = config.server;
   }
 
-  /** May take as long as a person needs to log in, so a deadline should start after it. */
+  /**
+   * Makes a request that is ready to send. This may wait for a person to log in through a
+   * credential plugin, so start the request's deadline only afterwards.
+   */
   async open({ method, path, headers }: Call): Promise<http.ClientRequest> {
     const session = this.#freshSession() ?? (await this.#authenticateOnce());
     const forward = forwarding(this.#config);
@@ -72,7 +78,10 @@ export class Connection {
     this.#refused = true;
   }
 
-  /** After a timeout: whatever stalled one socket has probably stalled the idle ones. */
+  /**
+   * Closes the idle connections. Call it after a timeout: if the network has silently dropped one
+   * connection, it has probably dropped the idle ones too.
+   */
   dropIdleSockets(): void {
     for (const socket of Object.values(this.#session?.agent.freeSockets ?? {}).flat())
       socket?.destroy();
@@ -117,7 +126,10 @@ export class Connection {
     return this.#session;
   }
 
-  /** Requests under way may finish, and their sockets are then closed. */
+  /**
+   * Stops using the present pool of connections, because the certificates have changed. Requests
+   * that are under way may finish, and their sockets are then closed.
+   */
   #retireAgent(): void {
     this.dropIdleSockets();
     if (this.#session) this.#session.agent.maxFreeSockets = 0;

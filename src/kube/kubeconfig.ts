@@ -15,7 +15,10 @@ import { chooseProxy } from './login/proxy-rules.ts';
 const POD_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
 const POD_TOKEN = `${POD_ACCOUNT}/token`;
 const POD_NAMESPACE = `${POD_ACCOUNT}/namespace`;
-/** Where a sidecar such as `kubectl proxy` listens. */
+/**
+ * If KUBERNETES_SERVICE_PORT is one of these, it names a sidecar such as `kubectl proxy`, which
+ * speaks plain HTTP.
+ */
 const PLAIN_PORTS = ['80', '8080', '8001'];
 
 /** kubectl's flags of the same names. */
@@ -81,7 +84,10 @@ function fromPod(options: KubeconfigOptions): Kubeconfig {
   };
 }
 
-/** As in kubectl, the first file to name something wins. */
+/**
+ * Merges several kubeconfig files. As in kubectl, when two files define a context, cluster or user
+ * of the same name, the first file wins.
+ */
 function fromFiles(files: KubeconfigFile[], options: KubeconfigOptions): Kubeconfig {
   const { name, context } = chooseContext(files, options);
   const clusterName = options.cluster ?? context.cluster ?? '';
@@ -159,7 +165,8 @@ function userWithFlags(entry: UserEntry, options: KubeconfigOptions): UserEntry 
       'client-certificate-data': undefined,
     }),
   };
-  // Going on would act with the caller's own rights, which are usually the greater.
+  // If we ignored an --as-group that has no --as, the command would run with the caller's own
+  // rights, which are usually greater than the ones that they asked for.
   const extras = Object.keys(user['as-user-extra'] ?? {});
   if (!user.as && (user['as-uid'] || user['as-groups']?.length || extras.length > 0))
     throw new InputError('a group, UID or extra can be impersonated only with a user: pass --as');

@@ -34,7 +34,10 @@ export const REPLICA_SETS: Resource = { apiVersion: 'apps/v1', plural: 'replicas
 export const EVENTS: Resource = { apiVersion: 'events.k8s.io/v1', plural: 'events' };
 export const LEASES: Resource = { apiVersion: 'coordination.k8s.io/v1', plural: 'leases' };
 
-/** With no name, the collection; with no namespace, the cluster's. */
+/**
+ * The API path of an object. Without a name it is the path of the list, and without a namespace it
+ * covers the whole cluster.
+ */
 export function pathOf(resource: Resource, { namespace, name }: Partial<Named> = {}): string {
   const root = resource.apiVersion.includes('/') ? '/apis' : '/api';
   const scope = namespace ? `/namespaces/${encodeURIComponent(namespace)}` : '';

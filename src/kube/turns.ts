@@ -3,8 +3,9 @@ const AT_ONCE = 16;
 const SLOW_MS = 250;
 
 /**
- * Limits the requests under way, and so the connections. A slow write gives up its turn and keeps
- * only its socket, or a few writes that hang in one namespace would hold up all others.
+ * Lets at most 16 requests to the API server run at once, which also limits the open connections. A
+ * slow write stops counting towards the 16, though it stays open. Otherwise 16 writes that hang in
+ * one namespace's webhook would block the requests for every other namespace.
  */
 export class Turns {
   readonly #waiting: (() => void)[] = [];

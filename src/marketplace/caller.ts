@@ -18,7 +18,10 @@ export interface CallRecord {
   seconds: number;
 }
 
-/** What all accounts share. */
+/**
+ * The link to Yandex Cloud. All sets of credentials in the process share one, and so share its rate
+ * limit.
+ */
 export interface Connection {
   transport: Transport;
   limiter: RateLimiter;
@@ -32,7 +35,10 @@ export interface Connection {
 }
 
 export interface Answer<Response> extends Reply<Response> {
-  /** An earlier attempt may have taken effect. */
+  /**
+   * True when an earlier attempt of this call failed in a way, such as a timeout, after which the
+   * service may still have carried it out.
+   */
   inDoubt: boolean;
   secrets: string[];
 }
@@ -68,7 +74,11 @@ interface Call<Request, Response> extends WriteOptions {
   inDoubt: boolean;
 }
 
-/** Makes calls as one account, or as nobody without `tokens`: the deadline, retries and `refused`. */
+/**
+ * Makes calls to Yandex Cloud, with a deadline and retries, and works out whether a failed write
+ * certainly changed nothing (`MarketplaceError.refused`). With `tokens` the calls are made as that
+ * account. Without, they carry no login, as the call that fetches a token must.
+ */
 export class Caller {
   constructor(
     readonly connection: Connection,
@@ -94,7 +104,10 @@ export class Caller {
     }
   }
 
-  /** Waits for a token and a turn. The token comes first, so bad credentials use up no turns. */
+  /**
+   * Waits for an IAM token, and then for the rate limit. In that order, calls with bad credentials
+   * fail before they use up any of the limit that all accounts share.
+   */
   private async prepare<Request, Response>(
     call: Call<Request, Response>,
   ): Promise<string | undefined> {
@@ -126,7 +139,8 @@ export class Caller {
       if (!(error instanceof MarketplaceError)) {
         throw this.failure(call, new StatusError('UNAVAILABLE', messageOf(error)));
       }
-      // A token's failure always says `refused`, which an earlier attempt may have made untrue.
+      // An error from fetching a token claims that the call changed nothing. That is untrue if an
+      // earlier attempt of this call timed out, so the error is then rebuilt without the claim.
       throw call.inDoubt ? this.failure(call, new StatusError(error.code, error.message)) : error;
     }
   }
@@ -157,11 +171,13 @@ export class Caller {
 
   private statusOf(error: unknown, secrets: string[]): StatusError {
     if (this.connection.signal.aborted) return CLOSED;
-    // A codec's message may quote what it choked on.
+    // Any other error comes from encoding or decoding a message. Its text is dropped, because it
+    // may quote the message, and so a credential.
     if (!(error instanceof StatusError)) return new StatusError('INTERNAL', 'malformed message');
     const { code, message, hints } = error;
     const requestId = hints.requestId && redact(hints.requestId, secrets);
-    // CANCELLED is kept for our own cancellations; from the other side it is a broken stream.
+    // To our callers, CANCELLED means that we stopped the call ourselves. When the server sends
+    // that code, the connection broke, so it is reported as UNAVAILABLE.
     const ours = code === 'CANCELLED' ? 'UNAVAILABLE' : code;
     return new StatusError(ours, redact(message, secrets), { ...hints, requestId });
   }

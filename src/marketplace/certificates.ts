@@ -29,7 +29,10 @@ export function readCertificates(path: string, what: string): string {
   return certificates.join('');
 }
 
-/** Trusts each certificate in the file and no other, whether or not it is a root, as Go does. */
+/**
+ * A TLS context that trusts only the certificates in this file. As in Go programs, they need not be
+ * roots: an intermediate certificate works too.
+ */
 export function trustOnly(caFile: string): SecureContext {
   const ca = readCertificates(caFile, 'the CA file');
   return createSecureContext({ ca, allowPartialTrustChain: true });

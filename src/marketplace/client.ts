@@ -10,7 +10,10 @@ import { allPages, PAGE_SIZE, type Page } from './pages.ts';
 import { TokenCache } from './token-cache.ts';
 import { tokenSource } from './token-sources.ts';
 
-/** The documented filter names a field that subscriptions lack, so we send none. */
+/**
+ * Lists are asked for with no filter. The only filter that Yandex documents is on a field that
+ * subscriptions do not have.
+ */
 const LIST_OPTIONS = { pageSize: PAGE_SIZE, filter: '', orderBy: '' };
 
 export function createClient(connection: Connection, credentials: Credentials): LicenseManager {

@@ -26,14 +26,20 @@ export interface ConnectOptions extends EndpointOptions {
 }
 
 export interface Marketplace {
-  /** Each result has its own token cache, so keep it for as long as the credentials last. */
+  /**
+   * A client that calls with these credentials. Each client caches its own IAM token, so keep it
+   * and reuse it: a new client would fetch a new token.
+   */
   as(credentials: Credentials): LicenseManager;
   endpoints: Record<Host, string>;
   /** Fails every call, in flight or yet to come, with `CANCELLED`. */
   close(): void;
 }
 
-/** Contacts nothing: connections open at the first call. All accounts share them and the limit. */
+/**
+ * Sets up the link to Yandex Cloud. No connection is opened until the first call. All credentials
+ * share the connections and the rate limit.
+ */
 export function connectMarketplace(options: ConnectOptions): Marketplace {
   const endpoints = resolveEndpoints(options);
   const timing = { ...DEFAULT_TIMING, ...options.timing };

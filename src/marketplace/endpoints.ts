@@ -27,7 +27,10 @@ export function resolveEndpoints(options: EndpointOptions): Endpoints {
   };
 }
 
-/** A JWT is addressed to the region's IAM, whichever address it travels through. */
+/**
+ * The `aud` of the JWT that we exchange for an IAM token. It is always the region's own IAM
+ * address, even when --iam-endpoint sends the call elsewhere.
+ */
 export function jwtAudience(region: Region): string {
   return `https://iam.${REGIONS[region]}/iam/v1/tokens`;
 }

@@ -26,13 +26,15 @@ import {
 } from './transport.ts';
 
 const CHANNEL_OPTIONS: ChannelOptions = {
-  // A retry that we do not see could turn an unknown outcome into a refusal.
+  // We retry calls ourselves. If grpc-js retried a write unseen, the first attempt could succeed
+  // and the second be refused, and we would wrongly conclude that nothing had changed.
   'grpc.enable_retries': 0,
   'grpc.enable_channelz': 0,
   'grpc.service_config_disable_resolution': 1,
   // grpc-js reads the lower-case proxy variables only, so we choose the proxy ourselves.
   'grpc.enable_http_proxy': 0,
-  // Without its own pool, a replacement channel would get the same stalled connection.
+  // grpc-js shares connections between channels by default. A channel that we open to replace a
+  // stalled one would then get the same stalled connection.
   'grpc.use_local_subchannel_pool': 1,
   'grpc.keepalive_time_ms': 30_000,
   'grpc.keepalive_timeout_ms': 10_000,
@@ -48,10 +50,17 @@ interface Route {
 
 interface Channel {
   client: Client;
-  /** How many calls the server has answered: a sign of life. */
+  /**
+   * How many calls the server has answered. If this does not rise while a call times out, the
+   * connection is taken for dead.
+   */
   answers: number;
   pending: number;
-  /** Closes it when idle. Pings between calls would keep it, but gRPC servers punish them by default. */
+  /**
+   * The timer that closes the channel when it is idle, before Yandex Cloud silently drops it. Pings
+   * would keep it alive instead, but gRPC servers by default disconnect a client that pings between
+   * calls.
+   */
   idle: NodeJS.Timeout;
 }
 
@@ -122,7 +131,10 @@ export class GrpcTransport implements Transport {
     return channel;
   }
 
-  /** grpc-js has no connect timeout: a connection that stalls would be waited on for ever. */
+  /**
+   * Closes a channel, so that the next call opens a new one. grpc-js has no timeout for connecting,
+   * so this is the only way out of a connection that stalls.
+   */
   private discard(origin: string, channel: Channel): void {
     if (this.channels.get(origin) !== channel) return;
     this.channels.delete(origin);

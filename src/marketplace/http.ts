@@ -17,7 +17,8 @@ export function exchange(
   let timer: NodeJS.Timeout | undefined;
   return new Promise<HttpReply>((resolve, reject) => {
     const request = (origin.protocol === 'https:' ? https : http).request(origin, options);
-    // Rejects by itself: a request that still waits for a proxy's tunnel emits no error.
+    // The promise is rejected here, and not through the request's error event. A request that still
+    // waits for a proxy's tunnel emits no error when it is destroyed.
     const fail = (error: Error): void => {
       reject(error);
       request.destroy();

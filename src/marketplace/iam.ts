@@ -13,7 +13,10 @@ const KEY_REFUSALS: Code[] = [
   'FAILED_PRECONDITION',
 ];
 
-/** For a token with no expiry, or one that our clock takes for expired already. */
+/**
+ * How long we use a token that came with no expiry, or whose expiry has passed already by our
+ * clock, which may be wrong.
+ */
 export const FALLBACK_LIFETIME_MS = 60_000;
 
 export async function exchangeKey(

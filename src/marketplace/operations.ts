@@ -8,11 +8,17 @@ import { redact } from './redact.ts';
 import { Deadline } from './timing.ts';
 import { headerMs } from './transport.ts';
 
-/** A replica may not have heard of a new Operation yet. */
+/**
+ * How often polling an Operation may get NOT_FOUND before we give up. The poll can reach a replica
+ * of the service that has not heard of the new Operation yet.
+ */
 const FORGIVEN_NOT_FOUND = 3;
 const MAX_POLL_MS = 1000;
 
-/** Any other code of a failed poll would be taken for the service's verdict on the write. */
+/**
+ * When polling an Operation fails, these codes are passed on and all others become UNAVAILABLE. A
+ * poll's NOT_FOUND, for example, would otherwise read as the answer to the write itself.
+ */
 const KEPT_POLL_CODES: Code[] = [
   'UNAUTHENTICATED',
   'PERMISSION_DENIED',

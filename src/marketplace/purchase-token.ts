@@ -15,7 +15,10 @@ const MAX_LENGTH = 1000;
 const MAX_ENCODED_BYTES = 16 * 1024;
 const JWT = /^[\w-]+\.[\w-]+\.[\w-]+$/;
 
-/** Reads the IDs with no proof: the verification keys are not published, so the service decides. */
+/**
+ * Reads the IDs out of a purchase token without checking its signature. Yandex does not publish the
+ * keys for that, so only the service can tell a forged token, when we claim it.
+ */
 export function parsePurchaseToken(bytes: Uint8Array): PurchaseToken {
   const tooLong = `is longer than ${MAX_LENGTH} characters`;
   if (bytes.length > MAX_ENCODED_BYTES) throw invalid(tooLong);

@@ -13,7 +13,8 @@ export class RateLimiter {
 
   /** 0 is no limit. */
   constructor(private readonly perSecond: number) {
-    // A small burst keeps a read and its lock together, and a timer's lateness from costing calls.
+    // A few calls may go out at once. So a lock call can follow its read without a wait, and a
+    // timer that fires late does not lower the rate.
     this.burst = this.tokens = Math.max(2, perSecond / 10);
   }
 

@@ -2,7 +2,10 @@ import { printable } from '../text/printable.ts';
 
 const CREDENTIAL = /\beyJ[\w-]{8,}[\w.-]*|\bt1\.[\w.~+/=-]{8,}|\bBearer\s+[\w.~+/=-]{8,}/gi;
 const SECRET_FIELDS = ['jwt', 'token', 'instanceToken'];
-/** Anything shorter is a stand-in for a token, and would blank out ordinary words. */
+/**
+ * No real token is shorter than this. Redacting a placeholder such as "x" would blank out parts of
+ * ordinary words.
+ */
 const MIN_SECRET_LENGTH = 6;
 
 /** The credentials that a server saw in one attempt, and so could echo. */
@@ -13,7 +16,10 @@ export function secretsOf(request: unknown, bearerToken: string | undefined): st
   );
 }
 
-/** Makes a server's words fit for a log or a status. */
+/**
+ * Makes a server's error text safe for a log or a status: removes credentials and control
+ * characters, and shortens it.
+ */
 export function redact(text: string, secrets: string[], maxLength = 400): string {
   const known = secrets.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), text);
   return printable(known.replace(CREDENTIAL, '[redacted]'), maxLength);

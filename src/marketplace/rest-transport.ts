@@ -15,7 +15,10 @@ import {
   type TransportOptions,
 } from './transport.ts';
 
-/** Below the idle limit of common load balancers, which drop a connection without a word. */
+/**
+ * An idle connection is closed after this long. Common load balancers drop one a little later
+ * without telling us, and the next call on it would hang.
+ */
 const MAX_IDLE_MS = 30_000;
 
 export class RestTransport implements Transport {
@@ -76,7 +79,8 @@ async function createAgent(
   const { HttpsProxyAgent } = await import('https-proxy-agent');
   // The signal ends tunnels that are still being set up, which destroying the agent does not.
   const agent = new HttpsProxyAgent(proxy, { ...pooling, secureContext, signal });
-  // Its constructor drops the options that Node's pool reads, and so would keep a tunnel for ever.
+  // HttpsProxyAgent does not pass the idle timeout on to Node's connection pool, so it is set again
+  // here. Without it, an idle tunnel would stay open for ever.
   return Object.assign(agent, { options: { ...agent.options, ...pooling } });
 }
 
@@ -94,7 +98,8 @@ function encodeRequest<Request, Response>(
   const path = method.path.replace(/\{(\w+)\}/, (_match, name: string) => {
     const id = fields.get(name) ?? '';
     fields.delete(name);
-    // These cannot be escaped: a server would read them as another path.
+    // An empty ID, "." and ".." have no escaped form in a URL. The server would read `/locks/..` as
+    // a different path.
     if (/^\.{0,2}$/.test(id)) throw new StatusError('INVALID_ARGUMENT', `${name} is not an ID`);
     return encodeURIComponent(id);
   });
@@ -117,7 +122,8 @@ function decodeReply<Request, Response>(
   if (code && code !== 'OK') {
     throw new StatusError(code, typeof json?.message === 'string' ? json.message : '', hints);
   }
-  // A proxy's 404 or 403 says nothing of the object or of our rights.
+  // This reply is not in the service's error format, so it came from something in between, such as
+  // a proxy. Its 404 must not be read as "no such subscription", nor its 403 as "no permission".
   throw new StatusError(
     status === 429 ? 'RESOURCE_EXHAUSTED' : 'UNAVAILABLE',
     `HTTP ${status} did not come from the service: check the endpoint and any proxy`,

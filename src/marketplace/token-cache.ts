@@ -15,7 +15,10 @@ export interface TokenSource {
 
 const REFRESH_MS = 3_600_000;
 
-/** One account's IAM token. It is renewed early and in the background, so IAM may be slow or down. */
+/**
+ * Keeps one account's IAM token. The token is renewed in the background long before it expires, so
+ * calls go on while IAM is slow or down.
+ */
 export class TokenCache {
   private token: { value: string; refreshAt: number; expiresAt: number } | undefined;
   private fetching: Promise<string> | undefined;
@@ -28,14 +31,18 @@ export class TokenCache {
     private readonly log: Logger,
   ) {}
 
-  /** A token in hand is returned as it is, which spares the caller a timer. */
+  /**
+   * Returns a cached token directly, and a promise only when one must be fetched. The caller then
+   * needs a timeout only in the second case.
+   */
   get(): string | Promise<string> {
-    // A fetch under way may have read the old credentials, so a change waits for its end.
+    // A change of credentials is looked for only between fetches. A fetch that is under way may
+    // have read the old key, and its result would hide the change.
     if (!this.fetching && this.source.changed?.()) this.forgetOldCredentials();
     const { token } = this;
     const now = Date.now();
     if (!token || now >= token.expiresAt) return this.refresh();
-    // The failure is logged where it happens, and the token in hand still serves.
+    // If this early renewal fails, `noteFailure` logs it, and the cached token is still valid.
     if (now >= token.refreshAt) this.refresh().catch(() => undefined);
     return token.value;
   }
@@ -44,7 +51,11 @@ export class TokenCache {
     this.keepRefusedUntil = 0;
   }
 
-  /** Drops a refused token. A service that refuses every one must not cost an IAM call each time. */
+  /**
+   * Drops a token that the service has refused, so that the next call fetches a new one. This
+   * happens at most once in `failureMs`: if the service refuses every token, we must not call IAM
+   * for each refusal.
+   */
   noteRefused(value: string): void {
     if (this.token?.value !== value || Date.now() < this.keepRefusedUntil) return;
     this.token = undefined;
@@ -80,7 +91,8 @@ export class TokenCache {
     if (this.token) this.log.warn({ err: error }, 'Cannot renew the IAM token');
     // A revoked key should show now, not hours later when its last token runs out.
     if (error.code === 'UNAUTHENTICATED') this.token = undefined;
-    // A local fault costs nobody a call, and may be mended at any moment.
+    // Other failures are remembered for a while, to spare IAM. An unreadable key file is not:
+    // trying it again calls nobody, and the file may be mended at any moment.
     if (error instanceof CredentialsError) return;
     this.failure = { error, until: Date.now() + this.failureMs };
   }

@@ -3,8 +3,9 @@ import { decodeText } from '../text/decode.ts';
 const MAX_BASE64_LAYERS = 3;
 
 /**
- * Peels off the quotes and base64 that a credential gathers on its way through shells, Helm values
- * and Secrets. Text that only looks like base64 is left so: a layer must be recognised to count.
+ * Removes the quotes and the layers of base64 that a credential can gain on its way through shells,
+ * Helm values and Secrets. A decoded layer is returned only if `isRecognised` accepts it, so a
+ * token that merely looks like base64 is not decoded into rubbish.
  */
 export function unwrap(text: string, isRecognised: (layer: string) => boolean): string {
   let layer: string | undefined = text;

@@ -22,7 +22,8 @@ export function metricsReply(registry: Registry, families: GaugeFamily[]): Reply
 async function* render(registry: Registry, families: GaugeFamily[]): AsyncGenerator<string> {
   yield await registry.metrics();
   for (const family of families) {
-    // Taken in one go: were the cache to change half-way, a series could appear twice.
+    // All of a family's samples are read before any is sent. Sending waits for the network, and if
+    // the bindings changed during that wait, one series could appear twice in the scrape.
     const chunks: string[] = [];
     let lines = [`# HELP ${family.name} ${family.help}`, `# TYPE ${family.name} gauge`];
     let length = 0;

@@ -9,12 +9,19 @@ import { secureContextOf, systemAuthorities, type Certificates } from './certifi
 import type { Kubeconfig } from './kubeconfig-file.ts';
 import { hostOf, portOf } from './proxy-rules.ts';
 
-/** A request cannot be aborted while it waits for its socket, so the wait has a limit of its own. */
+/**
+ * How long a proxy may take to open a tunnel. A request's own deadline cannot cover this, because
+ * Node cannot abort a request that has no socket yet.
+ */
 const TUNNEL_MS = 10_000;
 
 type Route = Pick<Kubeconfig, 'server' | 'proxy' | 'cluster'>;
 
-/** It has no limit on sockets, or watches and hung writes could take them all. `Turns` sets the limit. */
+/**
+ * The pool of connections to the API server, through the proxy if there is one. The pool has no
+ * size limit, because watches and hung writes would fill it and block all other requests. The class
+ * `Turns` limits the requests instead.
+ */
 export function agentFor(config: Route, certificates: Certificates): http.Agent {
   const { server, proxy } = config;
   const tls = server.protocol === 'https:' ? tlsOptions(config, certificates) : undefined;
@@ -31,7 +38,11 @@ export function agentFor(config: Route, certificates: Certificates): http.Agent 
   return Object.assign(agent, { createConnection });
 }
 
-/** What a request needs where the proxy reads it, and does not open a tunnel for it. */
+/**
+ * An HTTP proxy forwards a plain HTTP request itself, with no tunnel. Such a request must carry the
+ * server's origin in its path, and the proxy's login in a header. This returns both, and nothing
+ * for any other route.
+ */
 export function forwarding(route: Route): { origin: string; headers?: Record<string, string> } {
   if (!route.proxy || !isForwarded(route)) return { origin: '' };
   return { origin: route.server.origin, headers: proxyHeaders(route.proxy) };
@@ -61,7 +72,8 @@ function tlsOptions({ server, cluster }: Route, certificates: Certificates): Con
   return {
     secureContext: secureContextOf(certificates),
     rejectUnauthorized: !cluster['insecure-skip-tls-verify'],
-    // An address may be checked against the certificate, but not sent as the server's name.
+    // TLS forbids an IP address as the server name (SNI), so none is sent. The certificate is still
+    // checked against the address, on the next line.
     servername: isIP(name) ? '' : name,
     checkServerIdentity: (_, certificate) => checkServerIdentity(name, certificate),
   };

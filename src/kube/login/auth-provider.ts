@@ -26,7 +26,8 @@ type Settings = z.infer<typeof settingsSchema>;
 
 /** A token from a user's `auth-provider`, which is what came before credential plugins. */
 export async function askProvider({ user, userSource }: Kubeconfig): Promise<Issued> {
-  // Read again, since kubectl may have spent the refresh token meanwhile.
+  // The file is read again, because kubectl may have used up the refresh token and saved a new one
+  // since we started.
   const latest = userSource && new KubeconfigFile(userSource.path).user(userSource.name);
   const { name, config = {} } = latest?.['auth-provider'] ?? user['auth-provider'] ?? {};
   if (name !== 'oidc') return askLibrary({ name, config });
@@ -43,7 +44,10 @@ export async function askProvider({ user, userSource }: Kubeconfig): Promise<Iss
   return toIssued(tokens.id_token);
 }
 
-/** It knows the providers that kubectl has dropped: gcp and azure. */
+/**
+ * Gets a token for the providers gcp and azure from `@kubernetes/client-node`, which still supports
+ * them though kubectl does not.
+ */
 async function askLibrary(authProvider: object): Promise<Issued> {
   const { KubeConfig } = await import('@kubernetes/client-node/dist/config.js');
   const library = new KubeConfig();
@@ -125,7 +129,10 @@ async function call(
   }
 }
 
-/** A refresh token may be good for one use, so kubectl would be logged out unless it is saved. */
+/**
+ * Writes the new tokens into the kubeconfig. A refresh token may work only once, so if we kept the
+ * new one to ourselves, the user's kubectl would be logged out.
+ */
 function save(
   { path, name }: { path: string; name: string },
   tokens: z.infer<typeof tokensSchema>,
@@ -137,7 +144,8 @@ function save(
   const config = ['user', 'auth-provider', 'config'];
   entry.setIn([...config, 'id-token'], tokens.id_token);
   if (tokens.refresh_token) entry.setIn([...config, 'refresh-token'], tokens.refresh_token);
-  // A file that was JSON has to stay so: kubectl tells the two apart by the first character.
+  // A kubeconfig that was JSON must be written as JSON. kubectl reads any file that begins with "{"
+  // as JSON, and would fail on YAML there.
   const text =
     isMap(document.contents) && document.contents.flow
       ? JSON.stringify(document, undefined, 2)

@@ -7,7 +7,9 @@ import { messageOf } from '../../text/printable.ts';
 
 const MAX_BYTES = 4 * 1024 * 1024;
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
-/** Of Debian, Red Hat, SUSE, and Alpine and macOS. */
+/**
+ * Where the system's trusted certificates are kept on Debian, Red Hat, SUSE, and Alpine or macOS.
+ */
 const SYSTEM_BUNDLES = [
   '/etc/ssl/certs/ca-certificates.crt',
   '/etc/pki/tls/certs/ca-bundle.crt',
@@ -40,7 +42,8 @@ export function secureContextOf(
   if (cert && !key)
     throw new InputError('the kubeconfig has a client certificate with no key: add client-key');
   try {
-    // Go trusts whatever it is given, an intermediate or the server's own certificate included.
+    // kubectl accepts an intermediate certificate, or the server's own, as the certificate
+    // authority. Node accepts only a root unless `allowPartialTrustChain` is set.
     return createSecureContext({ ca: trusted, cert, key, allowPartialTrustChain: true });
   } catch (cause) {
     throw new InputError(
@@ -49,7 +52,10 @@ export function secureContextOf(
   }
 }
 
-/** OpenSSL stops at a damaged certificate, where Go goes on to the next. */
+/**
+ * Returns the readable certificates of a PEM bundle. kubectl skips a damaged certificate, but
+ * OpenSSL would ignore every certificate after it, so damaged ones are dropped here.
+ */
 function authoritiesIn(pem: string): string[] {
   const sound = (pem.match(CERTIFICATE) ?? []).flatMap((block) => {
     try {
@@ -64,7 +70,10 @@ function authoritiesIn(pem: string): string[] {
   );
 }
 
-/** Node knows only its own list, where kubectl trusts what the administrator has installed. */
+/**
+ * Node's built-in certificate authorities, and those installed on this system. kubectl trusts the
+ * installed ones, such as a company's own, and Node by itself would not.
+ */
 export function systemAuthorities(): string[] {
   const { SSL_CERT_FILE, SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS } = process.env;
   const files = [

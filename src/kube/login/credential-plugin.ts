@@ -8,7 +8,10 @@ import { readYaml } from '../../text/yaml.ts';
 import type { Kubeconfig, PluginEntry } from './kubeconfig-file.ts';
 import type { Issued } from './issuer.ts';
 
-/** With no terminal, nobody can interrupt a plugin that hangs. This is time enough for a browser. */
+/**
+ * How long a plugin may run when there is no terminal, and so nobody to press Ctrl-C if it hangs.
+ * Five minutes leave time to log in through a browser.
+ */
 const UNATTENDED_MS = 5 * 60_000;
 const CLUSTER_EXTENSION = 'client.authentication.k8s.io/exec';
 
@@ -23,7 +26,10 @@ const answerSchema = z.object({
     .refine((it) => it.token || (it.clientCertificateData && it.clientKeyData)),
 });
 
-/** Runs a kubeconfig's `exec` plugin. Its standard error is ours, and so is a terminal's input. */
+/**
+ * Runs a kubeconfig's `exec` plugin, and returns the credentials that it prints. The plugin writes
+ * to our standard error, and may read from our terminal to ask for a password.
+ */
 export async function runPlugin(
   plugin: PluginEntry,
   config: Kubeconfig,
@@ -47,7 +53,8 @@ export async function runPlugin(
       KUBERNETES_EXEC_INFO: JSON.stringify(info),
     },
   });
-  // Its children may hold the pipe open after it is killed.
+  // The plugin's own child processes may keep its output open after it is killed, so we close that
+  // pipe too.
   const giveUp = (): void => void (child.kill('SIGKILL'), child.stdout.destroy());
   const timer = interactive ? undefined : setTimeout(giveUp, UNATTENDED_MS);
   const [output] = await Promise.all([text(child.stdout), once(child, 'exit')])

@@ -11,9 +11,9 @@ export type Headers = Record<string, string | string[]>;
 export interface Credentials {
   headers: Headers;
   certificates: Certificates;
-  /** On the wall clock. */
+  /** When the credentials expire, to be compared with `Date.now()`. */
   expiresAt: number;
-  /** To be called when the API server has refused them. */
+  /** Call this when the API server answers 401, so that the next request gets new credentials. */
   forget?: () => void;
 }
 
@@ -23,7 +23,8 @@ export async function credentialsOf(config: Kubeconfig): Promise<Credentials> {
   const headers = impersonation(user);
   const inUrl = basicOf(server);
   if (inUrl) headers.Authorization = inUrl;
-  // Over plain HTTP, as to `kubectl proxy`, anyone on the way could read them.
+  // The user's token and certificates are not sent over plain HTTP, such as to `kubectl proxy`,
+  // because anyone on the network could read them.
   if (server.protocol === 'http:') return { headers, certificates: {}, expiresAt: Infinity };
 
   const ca = readPem(
@@ -69,7 +70,10 @@ function bearer(token: string): string {
   throw new InputError("the kubeconfig's token is empty, or is not one line of ASCII: replace it");
 }
 
-/** A pod has neither kind, so each is loaded on demand. */
+/**
+ * Finds what hands out this user's credentials: an `exec` plugin or an `auth-provider`. The
+ * operator's pod uses neither, so their code is imported only when a kubeconfig names one.
+ */
 function issuerOf(config: Kubeconfig, { ca, cert }: Certificates): Issuer | undefined {
   const { exec, 'auth-provider': provider } = config.user;
   if (exec && !cert)

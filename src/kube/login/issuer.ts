@@ -3,13 +3,19 @@ export interface Issued {
   token?: string;
   cert?: string;
   key?: string;
-  /** On the wall clock. `Infinity` for as long as the API server takes them. */
+  /**
+   * To be compared with `Date.now()`. `Infinity` means that they are used until the API server
+   * refuses them.
+   */
   expiresAt: number;
 }
 
 const issuers = new Map<string, Issuer>();
 
-/** Asks for credentials once, however many requests and connections wait: asking may prompt. */
+/**
+ * Gets credentials from a plugin or a login provider, and keeps them until they expire. Requests
+ * that need them at the same time share one attempt, because each attempt may prompt the user.
+ */
 export class Issuer {
   readonly #issue: () => Promise<Issued>;
   #issued: Issued | undefined;
@@ -34,7 +40,10 @@ export class Issuer {
       .finally(() => (this.#asking = undefined)));
   }
 
-  /** After a 401. A late refusal of older credentials says nothing of the present ones. */
+  /**
+   * Drops credentials that the API server has refused with 401. If they were already replaced, the
+   * new ones are kept: the refusal was for a request sent earlier.
+   */
   forget(refused: Issued): void {
     if (this.#issued === refused) this.#issued = undefined;
   }

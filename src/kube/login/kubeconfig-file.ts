@@ -62,7 +62,10 @@ const userSchema = z.object({
 
 const contextSchema = z.object({ cluster: text, user: text, namespace: text });
 
-/** An entry is checked only when it is used: files gather years of broken ones. */
+/**
+ * A list of clusters, users or contexts. Only the entry that we use is validated, because a
+ * kubeconfig often holds old, broken entries that must not stop the command.
+ */
 const entries = optional(z.array(z.looseObject({ name: text }).nullable()));
 const fileSchema = z.object({
   clusters: entries,
@@ -84,11 +87,17 @@ export interface Kubeconfig {
   user: UserEntry;
   /** The entry that `user` came from, where refreshed tokens are saved. */
   userSource?: { path: string; name: string };
-  /** The context's, or the pod's. */
+  /**
+   * The default namespace: that of the kubeconfig's context, or the pod's own when we run in a
+   * cluster.
+   */
   namespace: string;
 }
 
-/** A pipe, such as `<(vault read …)`, can be read only once. */
+/**
+ * The text of each kubeconfig that came through a pipe, such as `<(vault read …)`. It is kept
+ * because a pipe can be read only once, and we read a kubeconfig again after a 401.
+ */
 const pipes = new Map<string, string>();
 
 /** One kubeconfig file. The entries that it returns have absolute paths. */

@@ -5,8 +5,9 @@ const SCHEMES = ['http:', 'https:', 'socks5:', 'socks5h:'];
 const LOOPBACK = ['127.0.0.0/8', '::1'];
 
 /**
- * The proxy that kubectl would use. It has Go's rules, which Marketplace's client does not: loopback
- * is never proxied, NO_PROXY takes address ranges, and ALL_PROXY means nothing.
+ * The proxy that kubectl would use for this server. kubectl follows Go's rules: loopback addresses
+ * are never proxied, NO_PROXY may hold address ranges, and ALL_PROXY is ignored. Our client for
+ * Marketplace follows other rules (marketplace/proxy.ts).
  */
 export function chooseProxy(
   server: URL,

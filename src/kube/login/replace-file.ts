@@ -1,14 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 
-/** The file may be written, but not replaced: it is a mount, another user's, or in a closed folder. */
+/**
+ * These errors mean that we may write into the file but not rename another over it: for example, it
+ * is a mount point, or its folder is read-only. The file is then written in place.
+ */
 const NOT_REPLACEABLE = ['EACCES', 'EPERM', 'EROFS', 'EBUSY', 'EXDEV'];
 
-/** Leaves the old text or the new, whatever fails. Links, the owner and the mode stay. */
+/**
+ * Replaces a file's text by renaming a finished copy over it, so that a crash leaves the old text
+ * or the new, and never half. A symbolic link to the file, its owner and its mode are kept.
+ */
 export function replaceFile(link: string, text: string): void {
   const path = fs.realpathSync(link);
   const { mode, uid, gid } = fs.statSync(path);
-  // A rename would get past a file's being read-only.
+  // A rename would replace even a read-only file, so check first that we may write it.
   fs.accessSync(path, fs.constants.W_OK);
   const draft = `${path}.${randomUUID()}`;
   try {
