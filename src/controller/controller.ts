@@ -6,14 +6,14 @@ import { backoffDelay, type Backoff } from '../async/backoff.ts';
 import { WorkQueue, type Priority } from './queue.ts';
 
 const BUSY_KEYS = 4;
-/** A conflict is mended by reading again. One that keeps coming is a fault, and is logged as one. */
+/** A write conflict (409) usually ends once the cache catches up. After this many in a row, it is logged as an error. */
 const QUIET_CONFLICTS = 8;
 const RETRY: Backoff = { firstMs: 50, maxMs: 30_000 };
 
 /** What happens next. A reconcile that throws is retried with backoff. */
 export type Result =
   | { next: 'on-change' }
-  /** Something moved under the reconcile: try again soon, with backoff but with no error. */
+  /** The object changed during the reconcile. Try again soon, with backoff, and log no error. */
   | { next: 'retry' }
   | { next: 'after'; ms: number };
 
@@ -52,8 +52,10 @@ export class Controller {
     return this.#queue.depth + this.#queue.active > BUSY_KEYS;
   }
 
-  add(key: string, priority?: Priority): void {
-    this.#queue.add(key, priority);
+  /** With `withinMs`, the changes that come in that time share one reconcile. */
+  add(key: string, priority?: Priority, withinMs = 0): void {
+    if (withinMs > 0) this.#queue.addWithin(key, withinMs);
+    else this.#queue.add(key, priority);
   }
 
   start(): void {

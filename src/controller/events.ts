@@ -37,7 +37,7 @@ export interface RecorderOptions {
   client: KubeClient;
   controller: string;
   log: Logger;
-  /** While this holds, only warnings are sent: an event costs the API server as much as real work. */
+  /** While this returns true, only warnings are sent: an event costs the API server as much as real work. */
   isBusy?: () => boolean;
 }
 

@@ -37,7 +37,7 @@ export class LeaderElector {
   readonly identity = `${hostname()}_${randomUUID()}`;
   readonly #options: ElectorOptions;
   readonly #timing: LeaseTiming;
-  /** When the Lease was first seen at this version. A failed read takes nothing from that. */
+  /** When we first saw the Lease at this version. Its expiry counts from then, even if later reads fail. */
   #seen: { version: string | undefined; at: number } | undefined;
   /** The Lease as we last wrote it, unless a request has failed since. */
   #written: Lease | undefined;

@@ -1,9 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { takeTurn } from '../async/turn.ts';
 
 /** A timer cannot be set further ahead than this; a key woken early is simply scheduled again. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
-/** Without a limit across lanes, thousands of them would all start at once and time out. */
+/** All lanes together get this many times the workers of one. Thousands would otherwise start at once and time out. */
 const FULL_LANES = 4;
 
 export type Priority = 'change' | 'periodic';
@@ -11,7 +11,10 @@ export type Priority = 'change' | 'periodic';
 export interface QueueOptions {
   /** How many keys of one lane are worked on at once. */
   concurrency: number;
-  /** Lanes take turns, and one that is stuck leaves room for the others. */
+  /**
+   * Sorts keys into lanes, such as one for each tenant. Lanes take turns and each has its own
+   * workers, so a tenant whose calls hang does not delay the others.
+   */
   laneOf?: (key: string) => string;
   /** Must not reject. */
   work: (key: string, waitedMs: number) => Promise<void>;
@@ -34,6 +37,8 @@ export class WorkQueue {
   readonly #ready: Record<Priority, Set<Lane>> = { change: new Set(), periodic: new Set() };
   readonly #active = new Map<string, { since: number; again?: Priority; done: Promise<void> }>();
   readonly #timers = new Map<string, NodeJS.Timeout>();
+  /** The keys that `addWithin` will add. */
+  readonly #gathering = new Map<string, NodeJS.Timeout>();
   #state: 'idle' | 'running' | 'stopped' = 'idle';
 
   constructor(options: QueueOptions) {
@@ -72,6 +77,15 @@ export class WorkQueue {
     this.#dispatch();
   }
 
+  /**
+   * Adds the key after `delayMs`, unless work on it starts sooner. Further calls meanwhile do not move
+   * that time, so a stream of changes costs one reconcile for each delay.
+   */
+  addWithin(key: string, delayMs: number): void {
+    if (this.#state === 'stopped' || this.#gathering.has(key)) return;
+    this.#gathering.set(key, setTimeout(this.#addGathered, delayMs, key));
+  }
+
   /** Replaces any earlier schedule for the key. */
   schedule(key: string, delayMs: number | undefined, priority: Priority = 'periodic'): void {
     clearTimeout(this.#timers.get(key));
@@ -89,13 +103,19 @@ export class WorkQueue {
   /** Starts nothing more, and resolves when the work under way is done. */
   async stop(): Promise<void> {
     this.#state = 'stopped';
-    for (const timer of this.#timers.values()) clearTimeout(timer);
+    for (const timer of [...this.#timers.values(), ...this.#gathering.values()])
+      clearTimeout(timer);
     await Promise.all([...this.#active.values()].map(({ done }) => done));
   }
 
   readonly #wake = (key: string, priority: Priority): void => {
     this.#timers.delete(key);
     this.add(key, priority);
+  };
+
+  readonly #addGathered = (key: string): void => {
+    this.#gathering.delete(key);
+    this.add(key);
   };
 
   #lane(name: string): Lane {
@@ -129,15 +149,15 @@ export class WorkQueue {
       this.#ready[priority].delete(lane);
       lane.waiting[priority].delete(key);
       this.#waiting.delete(key);
-      this.#run(key, lane, addedAt, priority);
+      this.#run(key, lane, addedAt);
     }
   }
 
-  #run(key: string, lane: Lane, addedAt: number, priority: Priority): void {
+  #run(key: string, lane: Lane, addedAt: number): void {
     const since = performance.now();
-    // Deferred, so that a listener that adds a key finishes before the work on it begins.
-    // Periodic work may need no I/O, and thousands of keys in a row would starve the event loop.
-    const done = (priority === 'periodic' ? nextTurn() : Promise.resolve())
+    clearTimeout(this.#gathering.get(key));
+    this.#gathering.delete(key);
+    const done = takeTurn()
       .then(() => this.#options.work(key, since - addedAt))
       .finally(() => this.#finish(key, lane));
     this.#active.set(key, { since, done });

@@ -61,7 +61,7 @@ export class Reflector<Raw extends KubeObject, T extends Stored> {
     this.#timing = options.timing ?? TIMING;
   }
 
-  /** False until the store is filled, and once two watches' time has passed with no sound one. */
+  /** True if a list or a whole watch has succeeded lately: within a minute, at the default timing. */
   get isCurrent(): boolean {
     return performance.now() - this.#confirmedAt < 2 * this.#timing.seconds * 1000;
   }
@@ -108,8 +108,9 @@ export class Reflector<Raw extends KubeObject, T extends Stored> {
         failures = 0;
       } catch (error) {
         if (!filled && hasStatus(error, 401, 403, 404)) throw error;
-        // While the server was out of reach, etcd may have been restored and then have passed our
-        // version again. Only a list shows that. A server that throttles is spared it.
+        // After a failure we list again. While the server was out of reach, etcd may have been
+        // restored from a backup and then have reached our resource version again, and a resumed
+        // watch would not show that. After a 429 we only resume, to add no load to a busy server.
         if (hasStatus(error, 429)) retryAfterMs = error.retryAfterMs ?? 0;
         else this.#resourceVersion = undefined;
         // eslint-disable-next-line @typescript-eslint/no-unnecessary-condition -- it changes while we wait
@@ -138,8 +139,8 @@ export class Reflector<Raw extends KubeObject, T extends Stored> {
       for (const raw of page.items) {
         const key = keyOf(raw.metadata);
         const known = store.get(key);
-        // Only an object that we wrote during the list may be ahead of it. For the rest, versions
-        // prove nothing: a restore of etcd sets them back, and hands the same numbers out again.
+        // The cached copy wins only if we wrote the object while this list was under way. Otherwise
+        // the list wins even with a lower resource version, because a restore of etcd sets versions back.
         const ahead = known && known !== unlisted.get(key) && isNewer(known, raw.metadata);
         if (!ahead) this.#keep(raw);
         unlisted.delete(key);

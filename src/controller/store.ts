@@ -25,6 +25,10 @@ export class Store<T extends Stored, Index extends string = never> {
     return this.#items.get(key);
   }
 
+  get size(): number {
+    return this.#items.size;
+  }
+
   values(): Iterable<T> {
     return this.#items.values();
   }
@@ -36,6 +40,23 @@ export class Store<T extends Stored, Index extends string = never> {
   count(index: Index, value: string): number {
     const items = this.#indexes.get(index)?.get(value) ?? [];
     return items instanceof Set ? items.size : items.length;
+  }
+
+  /**
+   * Each list of values is one requirement, which an item meets by having any of them. Returns the items
+   * that meet the rarest requirement. The caller checks the other requirements on those few.
+   */
+  findRarest(index: Index, requirements: string[][]): T[] {
+    const fewest = this.countRarest(index, requirements);
+    const rarest = requirements.find((values) => this.countRarest(index, [values]) === fewest);
+    return rarest?.flatMap((value) => this.find(index, value)) ?? [];
+  }
+
+  /** How many items `findRarest` would return. */
+  countRarest(index: Index, requirements: string[][]): number {
+    const countOf = (values: string[]): number =>
+      values.reduce((sum, value) => sum + this.count(index, value), 0);
+    return Math.min(...requirements.map(countOf));
   }
 
   onChange(listener: Listener<T>): void {
@@ -52,7 +73,8 @@ export class Store<T extends Stored, Index extends string = never> {
 
   /**
    * Takes in the answer to one of our own requests, so that the next reconcile sees it before the
-   * watch does. An object that is not here stays out: the watch may have seen it deleted already.
+   * watch does. An object that is not in the store is not added, because the watch may already have
+   * reported its deletion.
    */
   advance(item: T): void {
     const known = this.get(keyOf(item));
@@ -77,7 +99,7 @@ export function isNewer(a: Pick<Stored, 'resourceVersion'>, b: typeof a): boolea
   return longer === 0 ? a.resourceVersion > b.resourceVersion : longer > 0;
 }
 
-/** Most values have one item, and a Set for each would outweigh the items themselves. */
+/** Most indexed values belong to one item. That item is stored directly, because a Set would take more memory than it does. */
 class SecondaryIndex<T extends object> {
   readonly #entries = new Map<string, T | Set<T>>();
   readonly #valuesOf: (item: T) => string[];

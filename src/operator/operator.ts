@@ -83,7 +83,7 @@ export class Operator {
       addController: (name, reconcile, laneOf) => {
         const controller = new Controller({ name, reconcile, laneOf, concurrency, metrics, log });
         this.#controllers.push(controller);
-        return (key, priority) => controller.add(key, priority);
+        return (key, priority, withinMs) => controller.add(key, priority, withinMs);
       },
     });
   }

@@ -16,6 +16,8 @@ import {
   bindingsNaming,
   bindingsOf,
   dependsOnPods,
+  podCountOf,
+  podsIn,
   podsOf,
   podsOfWorkload,
   workloadAt,
@@ -24,9 +26,21 @@ import { seatedBy } from '../model/targets/strays.ts';
 import { CONTROLLER_KINDS, type Workload } from '../model/objects/workload.ts';
 
 export interface Queues {
-  binding: (binding: Binding, priority?: Priority) => void;
+  binding: (binding: Binding, priority?: Priority, withinMs?: number) => void;
   /** Takes the key of a group of pods. */
-  gates: (key: string) => void;
+  gates: (key: string, withinMs?: number) => void;
+}
+
+const GATHERING_MS_PER_POD = 0.5;
+const FEW_PODS = 100;
+
+/**
+ * How long the changes of single pods are gathered before a reconcile that reads all `pods`. If each
+ * change had its own reconcile, replacing 10,000 pods would read 10,000 pods 10,000 times. The wait
+ * grows with the work, so the share of the CPU stays the same: 0.5 s for 1,000 pods, 5 s for 10,000.
+ */
+export function gatheringMs(pods: number): number {
+  return pods <= FEW_PODS ? 0 : pods * GATHERING_MS_PER_POD;
 }
 
 /** Says which change wakes which reconcile, and wakes them all once for what is there already. */
@@ -43,9 +57,15 @@ export function connectTriggers(
     for (const binding of bindingsNaming(view, namespace, ref)) wakeBinding(binding);
     queues.gates(targetKey(namespace, ref));
   };
+  const wakeBindingSoon = (binding: Binding): void => {
+    if (view.serves(binding))
+      queues.binding(binding, 'change', gatheringMs(podCountOf(view, binding)));
+  };
   const wakeForPod = (pod: Pod): void => {
-    for (const binding of bindingsOf(view, pod).filter(dependsOnPods)) wakeBinding(binding);
-    queues.gates(groupKeyOf(view, pod));
+    bindingsOf(view, pod).filter(dependsOnPods).forEach(wakeBindingSoon);
+    // A pod at the gate never waits for other changes: its gate must be lifted at once.
+    const siblings = pod.owner && !pod.gated ? view.pods.count('owner', pod.owner.uid) : 0;
+    queues.gates(groupKeyOf(view, pod), gatheringMs(siblings));
     for (const ref of seatedBy(view, pod)) wakeForTarget(pod.namespace, ref);
   };
   const wakeForWorkload = (workload: Workload): void => {
@@ -84,7 +104,10 @@ export function connectTriggers(
   });
   view.workloads.Deployment.onChange((before, after) => refused.noteDeployment(before, after));
   view.namespaces.onChange(
-    whenChanged(() => view.bindings.find('has', 'namespaceSelector').forEach(wakeForBinding)),
+    whenChanged(({ name }) => {
+      view.bindings.find('has', 'namespaceSelector').forEach(wakeBindingSoon);
+      for (const key of groupKeysOf(view, podsIn(view, name))) queues.gates(key);
+    }),
   );
   for (const kind of CONTROLLER_KINDS) view.workloads[kind].onChange(whenChanged(wakeForWorkload));
   view.pods.onChange(whenChanged(wakeForPod));

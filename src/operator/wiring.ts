@@ -4,15 +4,17 @@ import type { Priority } from '../controller/queue.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { keyOf } from '../kube/resources.ts';
 import { isTerminating } from '../model/objects/binding.ts';
+import { podCountOf } from '../model/targets/pods.ts';
 import type { Accounts } from '../reconcilers/bindings/accounts.ts';
 import { BindingReconciler } from '../reconcilers/bindings/reconciler.ts';
 import { GateReconciler } from '../reconcilers/enforcement/reconciler.ts';
 import { RefusedReconciler } from '../reconcilers/enforcement/refused.ts';
 import type { Environment, Reconciler } from '../reconcilers/environment.ts';
 import type { Logger } from '../telemetry/log.ts';
-import { connectTriggers } from './triggers.ts';
+import { connectTriggers, gatheringMs } from './triggers.ts';
 
-type Wake = (key: string, priority?: Priority) => void;
+/** With `withinMs`, the key may wait that long, so that further changes share its reconcile. */
+type Wake = (key: string, priority?: Priority, withinMs?: number) => void;
 type LaneOf = (key: string) => string;
 
 export interface WiringOptions extends Omit<Environment, 'wake' | 'blocked'> {
@@ -33,16 +35,26 @@ export function wire(options: WiringOptions): { bindings: BindingReconciler; con
   const { enforcementClient, accounts, addController, patienceMs, deletionsOnly, log, ...shared } =
     options;
   const { view, isLeader, elapsed } = shared;
-  const wakeBinding: Wake = (key, priority) => {
+  const wakeBinding: Wake = (key, priority, withinMs) => {
     const binding = view.bindings.get(key);
-    if (!deletionsOnly || !binding || isTerminating(binding)) queues.bindings(key, priority);
+    if (!deletionsOnly || !binding || isTerminating(binding))
+      queues.bindings(key, priority, withinMs);
   };
-  const wakeGroup: Wake = (key) => {
-    if (!deletionsOnly) queues.groups(key);
+  const wakeGroup: Wake = (key, priority, withinMs) => {
+    if (!deletionsOnly) queues.groups(key, priority, withinMs);
   };
   const wakeRefused: Wake = (key) => queues.refused(key);
   const wakeFolder: Wake = (key) => queues.folders(key);
-  const blocked = new BlockedWrites({ now: elapsed, patienceMs, wakeBinding, log });
+  const blocked = new BlockedWrites({
+    now: elapsed,
+    patienceMs,
+    // A disruption budget can block one eviction in each of thousands of workloads.
+    wakeBinding: (key) => {
+      const binding = view.bindings.get(key);
+      wakeBinding(key, 'change', binding && gatheringMs(podCountOf(view, binding)));
+    },
+    log,
+  });
   const env = { ...shared, blocked, wake: wakeBinding };
 
   const bindings = new BindingReconciler(env, accounts, wakeFolder);
@@ -73,8 +85,8 @@ export function wire(options: WiringOptions): { bindings: BindingReconciler; con
   };
   const connect = (): void =>
     connectTriggers(view, bindings, refused, {
-      binding: (binding, priority) => wakeBinding(keyOf(binding), priority),
-      gates: wakeGroup,
+      binding: (binding, priority, withinMs) => wakeBinding(keyOf(binding), priority, withinMs),
+      gates: (key, withinMs) => wakeGroup(key, 'change', withinMs),
     });
   return { bindings, connect };
 }

@@ -28,11 +28,9 @@ export function sharersOf(
   earlierIds: string[] = [],
 ): Binding[] {
   const ids = new Set([binding.resourceId, ...earlierIds]);
-  const chosen = isPerPod(binding) ? view.bindings.find('has', 'ownId') : [];
-  const found = new Set([
-    ...[...ids].flatMap((id) => view.bindingsWithId(id)),
-    ...chosen.filter((other) => ownsId(binding, other.resourceId)),
-  ]);
+  // Another binding's `spec.resourceId` may be the ID of one of this binding's seats.
+  const chosen = isPerPod(binding) ? view.bindings.find('seatBase', binding.resourceId) : [];
+  const found = new Set([...[...ids].flatMap((id) => view.bindingsWithId(id)), ...chosen]);
   return [...found].filter((other) => other.uid !== binding.uid);
 }
 

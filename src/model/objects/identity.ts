@@ -69,3 +69,12 @@ const SEATS = new Map(Array.from({ length: MAX_SEATS }, (_, seat) => [seatId('',
 export function seatUnder(base: string, resourceId: string): number | undefined {
   return resourceId.startsWith(base) ? SEATS.get(resourceId.slice(base.length)) : undefined;
 }
+
+/**
+ * For indexes: the `base` for which `seatUnder(base, resourceId)` finds a seat. That is `c1_ab` for
+ * `c1_ab_7`. The list is empty if the ID does not end in a seat's number.
+ */
+export function seatBases(resourceId = ''): string[] {
+  const at = resourceId.lastIndexOf('_');
+  return SEATS.has(resourceId.slice(at)) ? [resourceId.slice(0, at)] : [];
+}

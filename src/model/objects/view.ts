@@ -3,7 +3,7 @@ import { Store, type Stored } from '../../controller/store.ts';
 import type { Labels } from '../../crds/selector.ts';
 import { conditionOf, type LockStatus } from '../../crds/status.ts';
 import { isPerPod, protectedSecrets, type Binding, type Installation } from './binding.ts';
-import { seatUnder, targetKey } from './identity.ts';
+import { seatBases, targetKey } from './identity.ts';
 import type { Owned, Pod } from './pod.ts';
 import { labelKeys, selectorKeys } from './labels.ts';
 import type { ControllerKind, Workload } from './workload.ts';
@@ -27,6 +27,7 @@ type BindingIndex =
   | 'target'
   | 'selects'
   | 'resource'
+  | 'seatBase'
   | 'has'
   | 'names'
   | 'holds'
@@ -46,10 +47,10 @@ export class ClusterView {
   };
   readonly replicaSets = new Store<Owned, 'owner'>({ owner: ownerUid });
   /** Only the pods that `isNeeded` asks for. */
-  readonly pods = new Store<Pod, 'owner' | 'label' | 'admitted'>({
+  readonly pods = new Store<Pod, 'owner' | 'label' | 'seatBase'>({
     owner: ownerUid,
     label: (it) => labelKeys(it.namespace, it.labels),
-    admitted: ({ namespace, resourceId }) => (resourceId ? [namespace] : []),
+    seatBase: (it) => seatBases(it.resourceId),
   });
   readonly licenseSecrets = new Store<CachedSecret>();
   /** Filled only while a binding has a namespaceSelector. */
@@ -67,11 +68,8 @@ export class ClusterView {
       selects: ({ namespace, spec }) =>
         spec.podSelector ? (selectorKeys(namespace, spec.podSelector).at(-1) ?? []) : [],
       resource: (it) => [it.resourceId],
-      has: (it) => [
-        ...(isPerPod(it) ? ['seats'] : []),
-        ...(it.spec.resourceId ? ['ownId'] : []),
-        ...(it.reachesOut ? ['namespaceSelector'] : []),
-      ],
+      seatBase: (it) => seatBases(it.spec.resourceId),
+      has: (it) => (it.reachesOut ? ['namespaceSelector'] : []),
       names: ({ spec: { subscription } }) => [subscription.instanceId ?? []].flat(),
       holds: (it) => this.#verifiedLocks(it).map((lock) => lock.instanceId),
       folder: (it) => [...new Set(it.status.locks?.map((lock) => folderKey(it, lock.folderId)))],
@@ -87,9 +85,9 @@ export class ClusterView {
 
   /** The bindings that have this resource ID, as their own or as a seat's. */
   bindingsWithId(resourceId: string): Binding[] {
-    const seated = this.bindings
-      .find('has', 'seats')
-      .filter((it) => seatUnder(it.resourceId, resourceId) !== undefined);
+    const seated = seatBases(resourceId)
+      .flatMap((base) => this.bindings.find('resource', base))
+      .filter(isPerPod);
     return [...this.bindings.find('resource', resourceId), ...seated];
   }
 

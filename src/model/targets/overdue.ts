@@ -3,6 +3,7 @@ import { enforces, isObserved, usesPolicy, type Binding } from '../objects/bindi
 import { isOfJob, type Pod } from '../objects/pod.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { HOLD_DELAY_MS, ownerName } from './bypass.ts';
+import { bindingsOf } from './pods.ts';
 import { targetOf } from './target.ts';
 
 /** Whether the stored decision is to evict, and answers the present spec. */
@@ -19,12 +20,28 @@ export interface Overdue {
   notBefore: number;
 }
 
-/** The running pods to evict. None is of a workload whose next pod would start, so there is no loop. */
-export function overdueOf(view: ClusterView, binding: Binding, now: number): Overdue | undefined {
+/**
+ * The running pods to evict. None is of a workload whose next pod would start, so there is no loop.
+ *
+ * `among` is the group that the caller works on. A selector may cover thousands of workloads, so only
+ * that group's pods are read, and the stored decision says what is known of the rest.
+ */
+export function overdueOf(
+  view: ClusterView,
+  binding: Binding,
+  now: number,
+  among?: Pod[],
+): Overdue | undefined {
   if (!isEvicting(binding)) return undefined;
-  const { seats, bypasses } = targetOf(view, binding, now);
+  const covered =
+    binding.spec.podSelector && among?.filter((pod) => bindingsOf(view, pod).includes(binding));
+  const { seats, bypasses } = targetOf(view, binding, now, covered);
+  const bypassing = new Set([
+    ...bypasses.owners,
+    ...(binding.status.enforcement?.bypassedBy ?? []),
+  ]);
   // One policy serves all workloads, so what one pod got past, the others' successors would too.
-  if (usesPolicy(binding) && bypasses.owners.length > 0) return undefined;
+  if (usesPolicy(binding) && bypassing.size > 0) return undefined;
 
   const coverage = new Coverage(binding.spec, binding.status);
   const graceEnd = ({ number }: { number: number }): number =>
@@ -32,9 +49,7 @@ export function overdueOf(view: ClusterView, binding: Binding, now: number): Ove
   const closed = seats.filter((seat) => graceEnd(seat) <= now);
   // Nothing would bring a bare pod back, and a Job would count an eviction as a failure.
   const isEvictable = (pod: Pod): boolean =>
-    pod.owner !== undefined &&
-    !isOfJob(pod) &&
-    !bypasses.owners.includes(ownerName(view, binding, pod));
+    pod.owner !== undefined && !isOfJob(pod) && !bypassing.has(ownerName(view, binding, pod));
   const pods = closed.flatMap((seat) => seat.pods).filter(isEvictable);
   return {
     pods: pods.reverse(),

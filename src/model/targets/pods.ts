@@ -40,6 +40,21 @@ export function podsOf(view: ClusterView, binding: Binding): Pod[] {
   return [...new Set([...owned, ...reached.flatMap((it) => selectedPods(view, it, podSelector))])];
 }
 
+/** About as many as `podsOf` returns, or more, found without reading any pod. */
+export function podCountOf(view: ClusterView, { namespace, spec, reachesOut }: Binding): number {
+  if (reachesOut) return view.pods.size;
+  const workload = workloadAt(view, namespace, spec.targetRef);
+  const owners = workload ? ownersOfPods(view, workload) : [];
+  const owned = owners.reduce((sum, { uid }) => sum + view.pods.count('owner', uid), 0);
+  if (!spec.podSelector) return owned;
+  return owned + view.pods.countRarest('label', selectorKeys(namespace, spec.podSelector));
+}
+
+/** The pods of one namespace that the view keeps. */
+export function podsIn(view: ClusterView, namespace: string): Pod[] {
+  return labelKeys(namespace, {}).flatMap((key) => view.pods.find('label', key));
+}
+
 function reaches(view: ClusterView, { spec }: Binding, namespace: string): boolean {
   const [found] = namespace === OUT_OF_REACH ? [] : view.namespaces.find('name', namespace);
   return Boolean(
@@ -58,9 +73,13 @@ export function selectsIn(binding: Binding, namespace: string, labels: Labels): 
 export function podsOfWorkload(view: ClusterView, workload: Workload | undefined): Pod[] {
   if (!workload) return [];
   if (workload.kind === 'Pod') return [view.pods.get(keyOf(workload)) ?? []].flat();
-  const owners =
-    workload.kind === 'Deployment' ? view.replicaSets.find('owner', workload.uid) : [workload];
-  return owners.flatMap(({ uid }) => podsOwnedBy(view, workload.namespace, uid));
+  return ownersOfPods(view, workload).flatMap(({ uid }) =>
+    podsOwnedBy(view, workload.namespace, uid),
+  );
+}
+
+function ownersOfPods(view: ClusterView, workload: Workload): { uid: string }[] {
+  return workload.kind === 'Deployment' ? view.replicaSets.find('owner', workload.uid) : [workload];
 }
 
 export function podsOwnedBy(view: ClusterView, namespace: string, uid: string): Pod[] {
@@ -69,11 +88,8 @@ export function podsOwnedBy(view: ClusterView, namespace: string, uid: string): 
 }
 
 function selectedPods(view: ClusterView, namespace: string, selector: Selector): Pod[] {
-  const size = (keys: string[]): number =>
-    keys.reduce((sum, key) => sum + view.pods.count('label', key), 0);
-  const rarest = selectorKeys(namespace, selector).reduce((a, b) => (size(b) < size(a) ? b : a));
-  return rarest
-    .flatMap((key) => view.pods.find('label', key))
+  return view.pods
+    .findRarest('label', selectorKeys(namespace, selector))
     .filter((pod) => selects(selector, pod.labels));
 }
 

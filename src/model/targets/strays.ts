@@ -1,7 +1,6 @@
 import type { TargetRef } from '../../crds/spec.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { isPerPod } from '../objects/binding.ts';
-import { seatUnder } from '../objects/identity.ts';
 import type { Pod } from '../objects/pod.ts';
 import { bindingsNaming, topOwnerOf, workloadAt, workloadRefOf } from './pods.ts';
 
@@ -19,10 +18,9 @@ export function straysOf(view: ClusterView, namespace: string, ref: TargetRef | 
     return [undefined, 'ReplicaSet'].includes(topOwnerOf(view, pod)?.kind);
   };
   const counting = bindingsNaming(view, namespace, ref).filter(isPerPod);
-  const isSeated = ({ resourceId = '' }: Pod): boolean =>
-    counting.some((it) => seatUnder(it.resourceId, resourceId) !== undefined);
-  const admitted = counting.length > 0 ? view.pods.find('admitted', namespace) : [];
-  return admitted.filter((pod) => !pod.gated && isSeated(pod) && isStray(pod));
+  const bases = new Set(counting.map((it) => it.resourceId));
+  const seated = [...bases].flatMap((base) => view.pods.find('seatBase', base));
+  return seated.filter((pod) => pod.namespace === namespace && !pod.gated && isStray(pod));
 }
 
 /** The workloads whose seat the pod was given, whoever owns it now. */

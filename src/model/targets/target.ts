@@ -30,10 +30,15 @@ export interface Target {
   recountAt: number;
 }
 
-export function targetOf(view: ClusterView, binding: Binding, now: number): Target {
+/** `pods` narrows the target to some of the binding's pods. Seats can be counted only from all of them. */
+export function targetOf(
+  view: ClusterView,
+  binding: Binding,
+  now: number,
+  pods = podsOf(view, binding),
+): Target {
   const { targetRef } = binding.spec;
   const workload = workloadAt(view, binding.namespace, targetRef);
-  const pods = podsOf(view, binding);
   const counted = isPerPod(binding) ? workload : undefined;
   const strays = isPerPod(binding) ? straysOf(view, binding.namespace, targetRef) : [];
   const members = { workload, pods, strays };

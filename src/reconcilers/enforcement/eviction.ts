@@ -7,17 +7,20 @@ import type { Environment } from '../environment.ts';
 import { replacementIsHeld } from '../../cluster/live.ts';
 import { subjectOf, type Binding } from '../../model/objects/binding.ts';
 import type { Pod } from '../../model/objects/pod.ts';
-import { groupKeyOf } from '../../model/targets/groups.ts';
+import { groupAt, groupKeyOf } from '../../model/targets/groups.ts';
 import { overdueOf } from '../../model/targets/overdue.ts';
 
 const PACE_MS = 2000;
-/** How long to leave a group alone once each of its pods has had to be spared. */
+/**
+ * A pod is spared when its replacement would start all the same. Once that has been true of every pod
+ * of a group, the group is left alone for this long.
+ */
 const SPARED_RETRY_MS = 10_000;
 /** The service must have said "unlicensed" this recently: the buyer may have paid since. */
 const MAX_CHECK_AGE_MS = 10_000;
 const CHECK_POLL_MS = 500;
 
-/** The gate controller's view of the checks that the binding controller makes. */
+/** How eviction learns when the License Manager was last asked about a binding, and has it asked again. */
 export interface Checks {
   checkedAt(binding: Binding): number | undefined;
   recheck(binding: Binding): void;
@@ -25,7 +28,7 @@ export interface Checks {
 
 interface Pace {
   notBefore: number;
-  /** Counts the pods that were spared, so that the next try is at another one. */
+  /** How many pods were spared so far. It picks the next candidate, so that each pod gets its try. */
   turn: number;
 }
 
@@ -40,11 +43,12 @@ export class Evictor {
     this.#checks = checks;
   }
 
-  /** Returns when to come back. */
+  /** Evicts at most one pod of the group with this key. Returns when to come back. */
   async evictOne(key: string, bindings: Binding[], writes: Writes): Promise<number> {
     const { view, now, elapsed } = this.#env;
+    const group = bindings.length > 0 ? groupAt(view, key).pods : [];
     const candidates = bindings.flatMap((binding) => {
-      const { pods = [], since = 0, notBefore = 0 } = overdueOf(view, binding, now()) ?? {};
+      const { pods = [], since = 0, notBefore = 0 } = overdueOf(view, binding, now(), group) ?? {};
       return pods
         .filter((pod) => groupKeyOf(view, pod) === key)
         .map((pod) => ({ binding, pod, since, waitMs: notBefore - now() }));
@@ -90,7 +94,7 @@ export class Evictor {
     }
     await new BindingEditor(this.#env, writes, binding).confirm();
     if (!(await replacementIsHeld(client, binding, pod))) return 'spared';
-    // Those reads may have been slow.
+    // The two reads above may have been slow, and the buyer may have paid meanwhile.
     // guard: that check is still recent when the eviction leaves
     if (isOutdated() || !isLeader()) return 'unverified';
 

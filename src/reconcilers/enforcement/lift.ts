@@ -31,10 +31,12 @@ export async function liftGate(
     .request<RawPod>('PATCH', pathOf(PODS, pod), options)
     .catch(async (error: unknown) => {
       if (hasStatus(error, 404)) return undefined;
-      // A changed UID is refused with the same statuses as a webhook may give, so the pod has to tell.
+      // The API server answers 409 or 422 when the pod was replaced by one with the same name. A
+      // webhook that refuses the patch may answer the same, so look whether our pod still exists.
       if (!hasStatus(error, 409, 422)) throw error;
       if (!(await exists(client, pod))) return undefined;
-      // The patch names no version, so a 409 is a refusal too, and not a conflict to retry in silence.
+      // The patch carries no resource version, so this 409 cannot be an ordinary conflict. Report it
+      // as a refusal, or it would be retried for ever with nothing in the status.
       throw new ApiError(error.message, { status: 422, cause: error });
     });
 }
@@ -70,7 +72,10 @@ export async function admitPods(
   return done;
 }
 
-/** Returns whether the API server has given its last word. */
+/**
+ * Lifts one pod's gate, or changes its resource ID. Returns true if the patch succeeded or was refused,
+ * and false if it has no answer yet and may still take effect.
+ */
 export async function letIn(
   env: Environment,
   writes: Writes,
@@ -108,8 +113,9 @@ function writeOf({ view }: Environment, pod: Pod): Write {
 }
 
 /**
- * Once the binding is gone, nobody would lift these gates. Returns whether the binding may go: a pod
- * that refuses every patch must not keep it for ever.
+ * Lifts the gates of a binding that is being deleted, since nobody would lift them afterwards. Returns
+ * whether the deletion may go on. A patch that is refused counts as done, so that one such pod does not
+ * block the deletion for ever.
  */
 export async function liftOnDeletion(
   env: Environment,

@@ -11,27 +11,30 @@ import {
   usesPolicy,
   type Binding,
 } from '../../model/objects/binding.ts';
-import { toOwned } from '../../model/objects/pod.ts';
 import {
-  lacksPods,
-  POD_MAKERS,
   subjectOfWorkload,
   type RawWorkload,
   type Workload,
 } from '../../model/objects/workload.ts';
-import { bindingsCovering, isBuiltIn, selectsIn } from '../../model/targets/pods.ts';
+import { bindingsCovering } from '../../model/targets/pods.ts';
 import type { Environment, Reconciler } from '../environment.ts';
+import { Shortfalls, type Shortfall, type ShortfallList } from './shortfalls.ts';
 
-/** The API server may still refuse the first try from its cache, so further ones follow while pods are missing. */
+/**
+ * The API server reads bindings from a cache, and may still refuse a pod just after the status has
+ * changed. So a controller that still lacks pods is woken again after each of these pauses.
+ */
 const PAUSES_MS = [1000, 2000, 4000];
 const BATCH = 20;
 
-/** The workloads that one binding had refused. */
-interface Return {
-  /** The binding as it was: it may have been edited or deleted since. */
+/** The work that is left after a binding has stopped refusing pods. */
+interface Waking {
+  /** The binding as it was while it refused: it may have been edited or deleted since. */
   refuser: Binding;
+  /** When it stopped refusing. */
+  since: number;
   tries: number;
-  /** `Infinity` once the last try is made. */
+  /** When the next try is due, or `Infinity` after the last. */
   notBefore: number;
 }
 
@@ -39,30 +42,41 @@ const isRefusing = (binding: Binding): boolean =>
   refusesPods(binding.status) && enforces(binding) && usesPolicy(binding);
 
 /**
- * Attends to the workloads whose pods the admission policy refuses. Their controllers back off for up
- * to 16 minutes, but try again at once when an annotation changes. The binding keeps its label until
- * that is done, so a restart forgets none.
+ * Wakes the workloads whose pods the admission policy refused, once their binding allows pods again.
+ * Their controllers back off for up to 16 minutes, but try again at once when an annotation changes.
+ * The binding keeps the label `licenselock.dev/refusing` until that is done, so an operator that
+ * restarts meanwhile knows that the work is still to do.
  */
 export class RefusedReconciler {
   readonly #env: Environment;
-  readonly #returns = new Map<string, Return>();
+  readonly #wakings = new Map<string, Waking>();
+  readonly #shortfalls: Shortfalls;
 
   constructor(env: Environment) {
     this.#env = env;
+    this.#shortfalls = new Shortfalls(env);
   }
 
-  /** `before` is absent at a start. */
+  /** Call it for each change of a binding, and with no `before` for each binding that exists at the start. */
   noteBinding(before: Binding | undefined, after: Binding | undefined): void {
     const refuser = before ?? after;
     if (!refuser || !this.#env.view.serves(refuser)) return;
     const refuses = after !== undefined && isRefusing(after);
     const wasRefusing = before ? isRefusing(before) : refuser.labelledRefusing;
     if (wasRefusing && (!refuses || refuser.spec !== after.spec))
-      this.#returns.set(keyOf(refuser), { refuser, tries: 0, notBefore: 0 });
-    if (this.#returns.has(keyOf(refuser))) this.#env.wake(keyOf(refuser));
+      this.#wakings.set(keyOf(refuser), {
+        refuser,
+        since: this.#env.elapsed(),
+        tries: 0,
+        notBefore: 0,
+      });
+    if (this.#wakings.has(keyOf(refuser))) this.#env.wake(keyOf(refuser));
   }
 
-  /** `kubectl describe` shows a Deployment's own events, and not why its ReplicaSet fails. */
+  /**
+   * Posts the refusal as an event on the Deployment. Kubernetes reports it only on the ReplicaSet,
+   * where `kubectl describe deployment` does not show it.
+   */
   noteDeployment(before: Workload | undefined, after: Workload | undefined): void {
     const { view, recorder } = this.#env;
     if (!after?.failing || before?.failing) return;
@@ -76,53 +90,56 @@ export class RefusedReconciler {
   /** Takes a binding's key. */
   readonly reconcile: Reconciler = async (key, writes) => {
     const { view, elapsed } = this.#env;
-    const due = this.#returns.get(key);
+    const due = this.#wakings.get(key);
     if (due && due.notBefore <= elapsed()) await this.#try(due, writes);
     const isOver =
       due?.notBefore === Infinity && (await this.#unlabel(view.bindings.get(key), writes));
-    if (isOver && this.#returns.get(key) === due) this.#returns.delete(key);
-    return due && due.notBefore > elapsed() ? due.notBefore : Infinity;
+    if (isOver && this.#wakings.get(key) === due) this.#wakings.delete(key);
+    if (this.#wakings.size === 0) this.#shortfalls.clear();
+    // A blocked write has its own backoff, which queues the key again.
+    return due && !writes.wasBlocked('RetryBlocked') ? due.notBefore : Infinity;
   };
 
-  async #try(due: Return, writes: Writes): Promise<void> {
+  async #try(due: Waking, writes: Writes): Promise<void> {
     const write = writeOf(due.refuser, 'wake the controllers whose pods were refused');
     const send = async (): Promise<void> => {
-      const pause = (await this.#wake(due.refuser)) > 0 ? PAUSES_MS[due.tries++] : undefined;
-      due.notBefore = this.#env.elapsed() + (pause ?? Infinity);
+      const list = await this.#shortfalls.listFor(due.refuser);
+      const refused = list.coveredBy(due.refuser);
+      await this.#wake(refused, list);
+      const pause = refused.length > 0 ? PAUSES_MS[due.tries++] : undefined;
+      // A list from before the licence returned may lack a workload that was refused at the last moment.
+      const nextList = list.askedAt < due.since ? list.expiresAt : Infinity;
+      due.notBefore = pause === undefined ? nextList : this.#env.elapsed() + pause;
     };
     await writes.run(write, send).catch(unlessBlocked);
   }
 
-  /** Returns how many lacked pods. One that cannot be woken does not keep the others asleep. */
-  async #wake(binding: Binding): Promise<number> {
+  /** Annotates all the workloads, even if some of the patches fail, and then throws the first failure. */
+  async #wake(refused: Shortfall[], list: ShortfallList): Promise<void> {
     const { client, now } = this.#env;
-    const namespace = binding.reachesOut ? undefined : binding.namespace;
-    const paths: string[] = [];
-    for (const [kind, resource] of POD_MAKERS) {
-      for await (const { items } of client.pages<RawWorkload>(pathOf(resource, { namespace }))) {
-        const refused = items.filter((it) => lacksPods(it) && isCovered(binding, kind, it));
-        paths.push(...refused.map(({ metadata }) => pathOf(resource, metadata)));
-      }
-    }
     // The status subresource keeps annotations, and gives no right to change a pod template.
     const body = {
       metadata: { annotations: { [RETRY_ANNOTATION]: new Date(now()).toISOString() } },
     };
     const options = { body, contentType: MERGE_PATCH, deadlineMs: WRITE_DEADLINE_MS };
     const errors: unknown[] = [];
-    const annotate = async (path: string): Promise<void> => {
-      const patched = client.request('PATCH', `${path}/status`, options).catch(ignoring(404));
-      await patched.catch((error: unknown) => errors.push(error));
+    const annotate = async (workload: Shortfall): Promise<void> => {
+      await client
+        .request<RawWorkload>('PATCH', `${workload.path}/status`, options)
+        .catch(ignoring(404))
+        .then(
+          (answer) => list.update(workload, answer),
+          (error: unknown) => errors.push(error),
+        );
     };
-    await sideBySide(paths, annotate, BATCH);
+    await sideBySide(refused, annotate, BATCH);
     if (errors.length > 0) throw errors[0];
-    return paths.length;
   }
 
-  /** Returns whether nothing is left to do. Otherwise the binding's next change brings us back. */
+  /** Returns true if the label needs no more work. Otherwise the binding's next change queues it again. */
   async #unlabel(binding: Binding | undefined, writes: Writes): Promise<boolean> {
     if (!binding?.labelledRefusing || isRefusing(binding)) return true;
-    // A status that still refuses would have the label put back.
+    // While the status still says Hold or Evict, the binding's reconciler would put the label back.
     if (refusesPods(binding.status)) return false;
     const { name, resourceVersion } = binding;
     const metadata = { resourceVersion, labels: { [REFUSING_LABEL]: null } };
@@ -140,15 +157,4 @@ export class RefusedReconciler {
 
 function writeOf(binding: Binding, what: string): Write {
   return { what, subject: binding.uid, reason: 'RetryBlocked', bindings: [binding] };
-}
-
-/** A namespace may have lost the labels that brought it in, so they are not asked for. */
-function isCovered(binding: Binding, kind: string, raw: RawWorkload): boolean {
-  const { namespace, name, owner } = toOwned(raw);
-  if (selectsIn(binding, namespace, raw.spec?.template.metadata?.labels ?? {})) return true;
-  const top = kind === 'ReplicaSet' && owner && isBuiltIn(owner) ? owner : { kind, name };
-  const { targetRef } = binding.spec;
-  return (
-    namespace === binding.namespace && targetRef?.kind === top.kind && targetRef.name === top.name
-  );
 }

@@ -19,7 +19,8 @@ export async function removeUnwanted(
   const binding = bindings.find((it) => isPerPod(it) && enforces(it));
   const unwanted = pods.filter((pod) => pod.gated && isUnwanted(pod, workload));
   if (!binding || !view.serves(binding) || unwanted.length === 0) return;
-  // A pod may reach the view before the scale-up that made it.
+  // After a scale-up, the new pod may reach our cache before the StatefulSet's new replica count does.
+  // It would then look scaled away, so read the StatefulSet from the API server first.
   if (!(await isCurrent(client, binding, workload))) return;
 
   for (const pod of unwanted) {
@@ -31,7 +32,7 @@ export async function removeUnwanted(
       bindings: [binding],
     };
     const evict = async (): Promise<void> => {
-      // The version keeps this off a pod whose gate has been lifted since.
+      // With the resource version as a precondition, this fails if the pod's gate was lifted meanwhile.
       await requestEviction(client, pod, { uid, resourceVersion }).catch(ignoring(404));
     };
     await writes.run(write, evict).catch(unlessBlocked);

@@ -11,10 +11,13 @@ import { podAsWorkload, subjectOfWorkload } from '../../model/objects/workload.t
 import { enforces } from '../../model/objects/binding.ts';
 import { letIn } from './lift.ts';
 
-/** Helm and kubectl create a workload a moment before its binding, and a first check takes a moment too. */
+/**
+ * How long a pod may wait before it gets an event. Helm and kubectl create a workload a moment before
+ * its binding, and the first check takes a moment too, so a short wait is normal.
+ */
 const PATIENCE_MS = 3000;
 
-/** Tells the pods that stay at the gate why, and the workloads that lack a binding. */
+/** Posts an event on each pod that stays at the gate, and on each workload that needs a binding and has none. */
 export class Waiting {
   readonly #env: Environment;
   /** By group, then by UID and cause: when to act, or `Infinity` once reported. */
@@ -38,7 +41,8 @@ export class Waiting {
       const at = this.#due.get(key)?.get(id) ?? now + PATIENCE_MS;
       due.set(id, at);
       if (at > now) continue;
-      // The admission policy reads bindings from a cache, and may gate a pod for one that has gone.
+      // The policy that injects gates reads bindings from a cache, so it may gate a pod for a binding
+      // that was just deleted. No user asked for that gate, so lift it.
       if (pod?.injected) {
         await letIn(this.#env, writes, pod);
       } else {
@@ -48,7 +52,7 @@ export class Waiting {
     }
     if (due.size > 0) this.#due.set(key, due);
     else this.#due.delete(key);
-    return Math.min(...[...due.values()].filter((at) => at > now));
+    return [...due.values()].reduce((next, at) => (at > now ? Math.min(next, at) : next), Infinity);
   }
 }
 
@@ -56,7 +60,7 @@ interface Finding {
   subject: Subject;
   reason: string;
   note: string;
-  /** Set if no binding covers it. */
+  /** The gated pod, if no binding covers it. */
   pod?: Pod;
 }
 

@@ -11,7 +11,9 @@ function queueOf(options) {
   const running = new Map();
   const work = (key) => new Promise((resolve) => (started.push(key), running.set(key, resolve)));
   const queue = new WorkQueue({ concurrency: 1, work, ...options });
-  const idle = () => nextTurn().then(() => nextTurn());
+  const idle = async () => {
+    for (let turn = 0; turn < 8; turn++) await nextTurn();
+  };
   const finish = (key) => (running.get(key)(), idle());
   return { queue, started, finish, idle };
 }
@@ -63,14 +65,32 @@ test('many lanes share a limit, and take turns with changes first', async () => 
   expect(started.slice(4)).toEqual(['f1', 'a2', 'e1']);
 });
 
-test('a long run of periodic work leaves turns for everything else', async () => {
-  let done = 0;
-  const queue = new WorkQueue({ concurrency: 2, work: async () => void done++ });
-  for (let n = 0; n < 100; n++) queue.add(`${n}`, 'periodic');
-  queue.start();
-  await nextTurn();
-  expect(done).toBe(2);
-  await queue.stop();
+test.each(['change', 'periodic'])(
+  'slow %s work that needs no I/O lets timers run between keys',
+  async (priority) => {
+    const order = [];
+    const work = async (key) => {
+      order.push(key);
+      setTimeout(() => order.push('timer'));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
+    };
+    const queues = [0, 1].map(() => new WorkQueue({ concurrency: 32, work }));
+    for (const [at, key] of ['a', 'b', 'c', 'd'].entries()) queues[at % 2].add(key, priority);
+    for (const queue of queues) queue.start();
+    await Promise.all(queues.map((queue) => queue.stop()));
+    expect(order.slice(0, 7)).toEqual(['a', 'timer', 'c', 'timer', 'b', 'timer', 'd']);
+  },
+);
+
+test('a stream of gathered changes adds the key once, at the time that the first one set', () => {
+  jest.useFakeTimers();
+  const { queue } = queueOf();
+  queue.addWithin('a', 500);
+  jest.advanceTimersByTime(499);
+  queue.addWithin('a', 500);
+  expect(queue.depth).toBe(0);
+  jest.advanceTimersByTime(1);
+  expect([queue.depth, jest.getTimerCount()]).toEqual([1, 0]);
 });
 
 test('a schedule replaces the last one, and a far one does not fire at once', () => {
