@@ -13,8 +13,8 @@ import { specProblem, type Tenancy } from './license/tenancy.ts';
 /** What the cluster asks for, before the License Manager has been heard. */
 export interface Desired extends Target {
   binding: Binding;
-  /** Whether to fill the seats, to verify what is held and change nothing, or to give it all up. */
-  goal: 'acquire' | 'hold' | 'release';
+  /** Whether to fill the seats, to verify the locks that it has and change nothing, or to release them all. */
+  goal: 'acquire' | 'keep' | 'release';
   records: ReadonlyMap<string, StoredRecord>;
   peers: Peer[];
   /** What stands in the way, whatever the service would say. */
@@ -54,7 +54,7 @@ export function desiredState(
       ? undefined
       : problems.targetNotFound(binding, records.size > 0 && !overdue ? releaseAt : undefined));
 
-  const goal = isTerminating(binding) || overdue ? 'release' : problem ? 'hold' : 'acquire';
+  const goal = isTerminating(binding) || overdue ? 'release' : problem ? 'keep' : 'acquire';
   const heldBy = enforces(binding) ? holderOfPods(view, binding, target, now) : undefined;
   return {
     binding,

@@ -2,7 +2,7 @@ import type { ClaimStatus } from '../../crds/status.ts';
 import type { ProductInstance } from '../../marketplace/license-manager.ts';
 import type { Binding } from '../objects/binding.ts';
 import { buyAnother, seeStatus, toGetToken, toSet } from './advice.ts';
-import { heldBy, problem, type Problem } from './problems.ts';
+import { lockedToOther, problem, type Problem } from './problems.ts';
 
 /** The problems that only a claim has. Their reader is a SaaS vendor, who can neither buy nor unlink. */
 
@@ -31,22 +31,22 @@ export const notLocked = (binding: Binding, instanceId: string): Problem =>
   );
 
 /** The subscription of the binding's own claim. */
-export const relinked = (binding: Binding, instanceId: string, holder: string): Problem =>
-  heldBy(
-    holder,
-    `Subscription ${instanceId} is now locked to resource ${holder}. Only the buyer can unlink it in the cloud console. After that, ${toGetToken(binding)}.`,
+export const relinked = (binding: Binding, instanceId: string, lockedTo: string): Problem =>
+  lockedToOther(
+    lockedTo,
+    `Subscription ${instanceId} is now locked to resource ${lockedTo}. Only the buyer can unlink it in the cloud console. After that, ${toGetToken(binding)}.`,
   );
 
 /** `what` is a product instance or a subscription. To delete its holder would free nothing. */
-export function claimedElsewhere(binding: Binding, what: string, holder: string): Problem {
+export function claimedElsewhere(binding: Binding, what: string, lockedTo: string): Problem {
   const secret = binding.spec.subscription.claim?.tokenSecretRef;
   const here =
     binding.status.claim && secret
       ? `This tenant has its own purchase, so delete the Secret ${secret.name}.`
       : `This tenant needs a purchase of its own. ${buyAnother(binding)}`;
-  return heldBy(
-    holder,
-    `${what} belongs to resource ${holder}, and a claim cannot be moved. Keep that tenant, which ${seeStatus(binding)} looks for. ${here}`,
+  return lockedToOther(
+    lockedTo,
+    `${what} belongs to resource ${lockedTo}, and a claim cannot be moved. Keep that tenant, which ${seeStatus(binding)} looks for. ${here}`,
   );
 }
 
@@ -70,8 +70,11 @@ export function productProblem(
   if (product.state === 'DEACTIVATED' || product.state === 'DELETED')
     return problem('SubscriptionInactive', `Product instance ${id} is ${product.state}. ${fix}`);
   if (product.resourceId !== resourceId) {
-    const holder = product.resourceId || '(none)';
-    return heldBy(holder, `Product instance ${id} now belongs to resource ${holder}. ${fix}`);
+    const lockedTo = product.resourceId || '(none)';
+    return lockedToOther(
+      lockedTo,
+      `Product instance ${id} now belongs to resource ${lockedTo}. ${fix}`,
+    );
   }
   if (product.state !== 'PENDING_ACTIVATION') return undefined;
   return problem(

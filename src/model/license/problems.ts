@@ -57,21 +57,21 @@ export const templateMismatch = (binding: Binding, what: string, templateId: str
   );
 
 /** `message` names the resource that holds the subscription. */
-export const heldBy = (lockedTo: string, message: string): Problem => ({
+export const lockedToOther = (lockedTo: string, message: string): Problem => ({
   ...problem('LockedElsewhere', message),
   lockedTo,
 });
 
-export const lockedElsewhere = (binding: Binding, instanceId: string, holder: string): Problem =>
-  heldBy(
-    holder,
-    `Subscription ${instanceId} is locked to resource ${holder}. If nothing uses it any more (${seeStatus(binding)} looks for a binding that does), unlink it in the cloud console. Otherwise it takes a second one. ${buyAnother(binding)}`,
+export const lockedElsewhere = (binding: Binding, instanceId: string, lockedTo: string): Problem =>
+  lockedToOther(
+    lockedTo,
+    `Subscription ${instanceId} is locked to resource ${lockedTo}. If nothing uses it any more (${seeStatus(binding)} looks for a binding that does), unlink it in the cloud console. Otherwise it takes a second one. ${buyAnother(binding)}`,
   );
 
-export const lockedToCluster = (binding: Binding, instanceId: string, holder: string): Problem =>
-  heldBy(
-    holder,
-    `Subscription ${instanceId} is locked to resource ${holder}. That names this cluster, as Marketplace and Yandex's sample do. To take the lock over, ${toSet(binding, 'adoptionPolicy', 'SameCluster')}.`,
+export const lockedToCluster = (binding: Binding, instanceId: string, lockedTo: string): Problem =>
+  lockedToOther(
+    lockedTo,
+    `Subscription ${instanceId} is locked to resource ${lockedTo}. That names this cluster, as Marketplace and Yandex's sample do. To take the lock over, ${toSet(binding, 'adoptionPolicy', 'SameCluster')}.`,
   );
 
 export const lockedToOtherCluster = (instanceId: string, clusterId: string): Problem =>
@@ -108,10 +108,10 @@ export function noReplacement(binding: Binding, ended: Problem, folderId: string
   );
 }
 
-export const notReplaced = (binding: Binding, ended: Problem, holder: string): Problem =>
+export const notReplaced = (binding: Binding, ended: Problem, lockedTo: string): Problem =>
   problem(
     ended.reason,
-    `Subscription ${binding.spec.subscription.instanceId ?? ''} has ended, and is not replaced while it is locked to resource ${holder}. Unlink it in the cloud console, or name another. ${buyAnother(binding)}`,
+    `Subscription ${binding.spec.subscription.instanceId ?? ''} has ended, and is not replaced while it is locked to resource ${lockedTo}. Unlink it in the cloud console, or name another. ${buyAnother(binding)}`,
   );
 
 export function unlinked(binding: Binding, instanceId: string): Problem {

@@ -48,7 +48,7 @@ export function recordsOf(
   return records;
 }
 
-export function mayHoldLocks({ ledger, status }: Binding): boolean {
+export function mayHaveLocks({ ledger, status }: Binding): boolean {
   const seen = status.locks?.some((lock) => !lock.claimed) ?? false;
   return seen || ledger.locks.length > 0 || (status.intents?.length ?? 0) > 0;
 }

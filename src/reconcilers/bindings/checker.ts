@@ -8,7 +8,7 @@ import { samePair, type Pair } from '../../model/objects/identity.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { intervalOf, type Environment } from '../environment.ts';
 import type { Accounts } from './accounts.ts';
-import { beginCheck, toElapsed, type Check } from './check/check.ts';
+import { beginCheck, factsOf, toElapsed, type Check } from './check/check.ts';
 import { Leases } from './check/leases.ts';
 import type { ListCache } from './check/lists.ts';
 import type { Reservation } from './check/reservation.ts';
@@ -128,23 +128,40 @@ const isCutShort = ({ writes }: BindingEditor): boolean =>
  * what it had until the new one licenses it.
  */
 async function runCheck(check: Check, desired: Desired): Promise<CheckResult> {
-  const { spec, status } = check.binding;
+  const { binding } = check.editor;
+  const { spec, status } = binding;
   const wantsClaim = spec.subscription.claim !== undefined;
   const claim = wantsClaim || status.claim ? await checkClaim(check, desired.problem) : undefined;
-  const [claimed] = claim?.locks ?? [];
-  if (wantsClaim && check.goal !== 'release')
-    check.goal = claimed?.valid && !claim?.outcome.failure ? 'release' : 'hold';
-  const locks = await checkLocks(check, claimed);
+  const goal = wantsClaim ? goalBesideClaim(check.goal, claim) : check.goal;
+  const locks = await checkLocks({ ...check, goal }, claim?.locks?.[0]);
   // A call that was cut off by our own shutdown is no outage.
   assertLeader(check.env);
 
   const keepsClaim = claim && (wantsClaim || !isFulfilled(desired, locks.locks ?? []));
-  const result = keepsClaim ? withClaim(locks, claim, wantsClaim) : locks;
-  const isLicensed = result.locks?.some((lock) => lock.valid) && !isTerminating(check.binding);
-  if (!isLicensed) result.outcome.locksConfirmed = false;
-  if (status.claim && status.claim.productInstanceId !== result.claim?.productInstanceId)
-    result.notices = [...(result.notices ?? []), claimRemains(status.claim)];
-  return result;
+  const {
+    outcome,
+    notices = [],
+    ...result
+  } = keepsClaim ? withClaim(locks, claim, wantsClaim) : locks;
+  const isLicensed =
+    result.locks?.some((lock) => lock.valid) && !isTerminating(check.editor.binding);
+  const left =
+    status.claim?.productInstanceId === result.claim?.productInstanceId ? undefined : status.claim;
+  return {
+    ...result,
+    // Without a licence that it could leave standing, a failed clean-up is a failure like any other.
+    outcome:
+      outcome.failure && !isLicensed
+        ? { is: 'failed', failure: outcome.failure, problem: outcome.problem }
+        : outcome,
+    notices: left ? [...notices, claimRemains(left)] : notices,
+  };
+}
+
+/** A binding that has changed to a claim keeps its earlier locks until the claim licenses it. */
+function goalBesideClaim(goal: Desired['goal'], claim: FreshResult | undefined): Desired['goal'] {
+  const isClaimed = claim?.locks?.[0]?.valid && !claim.outcome.failure;
+  return isClaimed || goal === 'release' ? 'release' : 'keep';
 }
 
 /**
@@ -152,11 +169,15 @@ async function runCheck(check: Check, desired: Desired): Promise<CheckResult> {
  * `claimed` is a claim's lock, which is not ours to release even if we once took it ourselves.
  */
 export async function checkLocks(check: Check, claimed?: Pair): Promise<FreshResult> {
-  const { binding, store } = check;
-  store.load(binding, check.elapsed, binding.deletedAt && toElapsed(check, binding.deletedAt));
+  const { binding } = check.editor;
+  check.store.load(
+    binding,
+    check.env.elapsed(),
+    binding.deletedAt && toElapsed(check, binding.deletedAt),
+  );
   dropUnasked(check, claimed);
   try {
-    for (let count = 0, action; (action = plan(check)); count++) {
+    for (let count = 0, action; (action = plan(factsOf(check))); count++) {
       if (count === MAX_ACTIONS) throw new Error(`gave up after ${MAX_ACTIONS} actions`);
       await execute(check, action);
     }
@@ -169,9 +190,11 @@ export async function checkLocks(check: Check, claimed?: Pair): Promise<FreshRes
 
 /** Some records need no read: those that another answers for, and intents that never led to a lock. */
 function dropUnasked(check: Check, claimed: Pair | undefined): void {
-  const { binding, records, goal, store, elapsed } = check;
+  const { store } = check;
+  const facts = factsOf(check);
+  const { binding, records, goal, elapsed } = facts;
   for (const record of [...records.values()]) {
-    const { namespace } = ownerOf(check, record) ?? binding;
+    const { namespace } = ownerOf(facts, record) ?? binding;
     if (namespace !== binding.namespace || (claimed && samePair(record, claimed))) {
       store.apply(record, { type: 'disowned' }, elapsed);
     } else if (goal === 'release') {

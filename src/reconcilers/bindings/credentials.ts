@@ -17,7 +17,7 @@ import {
   type RawBinding,
 } from '../../model/objects/binding.ts';
 import { fingerprint } from '../../model/objects/identity.ts';
-import { mayHoldLocks } from '../../model/license/records.ts';
+import { mayHaveLocks } from '../../model/license/records.ts';
 import { CredentialsError } from '../../marketplace/errors.ts';
 import type { LicenseManager } from '../../marketplace/license-manager.ts';
 import { needsOwnKey, whyNotLent } from '../../model/license/tenancy.ts';
@@ -46,10 +46,10 @@ export async function openService(
 
 /** The Secret to keep. While a lock needs a tenant's own key, the status must go on naming one. */
 export function secretInUse({ policy, view }: Environment, binding: Binding): string | undefined {
-  const [named, held] = [binding.spec.credentialsRef?.name, protectedSecrets(binding)];
+  const [named, finalized] = [binding.spec.credentialsRef?.name, protectedSecrets(binding)];
   const keepsLast =
-    !held.includes(named ?? '') && needsOwnKey(binding, policy, view.installation.clusterId);
-  return keepsLast ? held.at(-1) : named;
+    !finalized.includes(named ?? '') && needsOwnKey(binding, policy, view.installation.clusterId);
+  return keepsLast ? finalized.at(-1) : named;
 }
 
 function finalizerOf({ view }: Environment): string {
@@ -81,7 +81,7 @@ async function protectSecret(
 /** People mend a wrong key by deleting its Secret and making it again, and that must not hang. */
 function hasNoUseFor(binding: Binding, { metadata }: RawSecret): boolean {
   const failing = conditionOf(binding.status, 'Verified')?.status === 'False';
-  return metadata.deletionTimestamp !== undefined && failing && !mayHoldLocks(binding);
+  return metadata.deletionTimestamp !== undefined && failing && !mayHaveLocks(binding);
 }
 
 /** Lets go of all the binding's Secrets but `inUse`, and returns those that it still has a hold on. */
@@ -92,16 +92,16 @@ export async function freeSecrets(
   binding: Binding,
   inUse?: string,
 ): Promise<string[]> {
-  const held: string[] = [];
+  const remaining: string[] = [];
   for (const name of protectedSecrets(binding)) {
     const freed =
       name === inUse
         ? undefined
         : await freeSecret(env, writes, binding, name).catch(unlessBlocked);
     if (freed) accounts.forget({ namespace: binding.namespace, name });
-    if (freed === undefined) held.push(name);
+    if (freed === undefined) remaining.push(name);
   }
-  return held;
+  return remaining;
 }
 
 /** Lets a Secret go unless another binding of this class still needs it. Returns whether it did. */
@@ -142,7 +142,7 @@ async function isNeededByAnother(
     if (binding.uid === leaver.uid || !view.serves(binding)) return false;
     if (credentialsRef?.name !== secret.metadata.name) return false;
     return isTerminating(binding)
-      ? deletionPolicy === 'Release' && mayHoldLocks(binding)
+      ? deletionPolicy === 'Release' && mayHaveLocks(binding)
       : !hasNoUseFor(binding, secret);
   };
 

@@ -19,28 +19,31 @@ const POLLS_WITHOUT_LIMIT = 10;
 const RELIST_MS = 500;
 
 /** Why a binding follows a folder: its locks are there, or it, or even its pods, wait for one. */
-export type Need = 'holds' | 'waits' | 'pods-wait';
+export type Need = 'has-locks' | 'waits' | 'pods-wait';
 
 interface Follower {
-  folder: Folder;
+  poll: Poll;
   need: Need;
   intervalMs: number;
   /** Its entries, as the last poll or check had them. */
   seen: string[];
 }
 
-interface Folder {
+/** Who follows one folder, and when it is next listed for them. The list itself is ListCache's. */
+interface Poll {
+  /** The `folderKey`: one account's view of the folder. */
   key: string;
-  id: string;
+  folderId: string;
   followers: Map<string, Follower>;
-  /** The followers that want a subscription, as opposed to holding one. */
+  /** The followers that wait for a subscription. */
   waiting: Set<string>;
   polledAt: number;
-  /** When the last list that came was asked for. */
-  listedAt: number | undefined;
+  /** When the list that the followers' entries were last compared with was asked for. */
+  comparedAt: number | undefined;
   everyMs: number;
-  /** The calls that each poll takes, while pods wait. */
-  hurriedCalls: number;
+  /** At the last poll, pods were waiting for a subscription from this folder. */
+  isHurried: boolean;
+  /** A binding of this operator has released a lock in the folder since the last poll. */
   hasFreed: boolean;
 }
 
@@ -49,7 +52,7 @@ interface Folder {
  * for a check of the bindings whose entries have changed. It decides nothing else.
  */
 export class Poller {
-  readonly #folders = new Map<string, Folder>();
+  readonly #polls = new Map<string, Poll>();
   readonly #followers = new Map<string, Follower>();
 
   constructor(
@@ -63,66 +66,67 @@ export class Poller {
   follow(binding: Binding, folderId: string, need: Need, list?: FolderList): void {
     const key = keyOf(binding);
     const before = this.#followers.get(key);
-    if (before?.folder.key !== folderKey(binding, folderId)) this.forget(key);
-    const folder = this.#folderOf(binding, folderId, list);
+    if (before?.poll.key !== folderKey(binding, folderId)) this.forget(key);
+    const poll = this.#pollOf(binding, folderId, list);
     const seen = list ? entriesOf(this.env.view, binding, need, list) : (before?.seen ?? []);
-    const follower = { folder, need, seen, intervalMs: intervalOf(binding, this.env.policy) };
+    const follower = { poll, need, seen, intervalMs: intervalOf(binding, this.env.policy) };
     this.#followers.set(key, follower);
-    folder.followers.set(key, follower);
-    folder.waiting[need === 'holds' ? 'delete' : 'add'](key);
-    const isNew = before?.folder !== folder || before.need !== need;
-    const isSlower = paceOf(follower, POLL_MS) < folder.everyMs;
-    if (isSlower && (isNew || before.intervalMs !== follower.intervalMs)) this.env.wake(folder.key);
+    poll.followers.set(key, follower);
+    poll.waiting[need === 'has-locks' ? 'delete' : 'add'](key);
+    const isNew = before?.poll !== poll || before.need !== need;
+    const wantsSooner = paceOf(follower, POLL_MS) < poll.everyMs;
+    if (wantsSooner && (isNew || before.intervalMs !== follower.intervalMs))
+      this.env.wake(poll.key);
   }
 
   forget(key: string): void {
-    const folder = this.#followers.get(key)?.folder;
+    const poll = this.#followers.get(key)?.poll;
     this.#followers.delete(key);
-    folder?.followers.delete(key);
-    folder?.waiting.delete(key);
-    if (folder?.followers.size === 0) this.#folders.delete(folder.key);
+    poll?.followers.delete(key);
+    poll?.waiting.delete(key);
+    if (poll?.followers.size === 0) this.#polls.delete(poll.key);
   }
 
   /** A binding here has given up a lock in the folder. */
   noteFreed(folderId: string): void {
-    for (const folder of this.#folders.values()) {
-      if (folder.id !== folderId || folder.waiting.size === 0) continue;
-      folder.hasFreed = true;
-      this.env.wake(folder.key);
+    for (const poll of this.#polls.values()) {
+      if (poll.folderId !== folderId || poll.waiting.size === 0) continue;
+      poll.hasFreed = true;
+      this.env.wake(poll.key);
     }
   }
 
   /** When a list last showed the binding's locks, if the poller answers for them. */
   listedAt(binding: Binding): number | undefined {
     const follower = this.#followers.get(keyOf(binding));
-    return follower?.need === 'holds' ? follower.folder.listedAt : undefined;
+    return follower?.need === 'has-locks' ? follower.poll.comparedAt : undefined;
   }
 
   readonly reconcile: Reconciler = async (key) => {
-    const folder = this.#folders.get(key);
-    if (!folder) return Infinity;
+    const poll = this.#polls.get(key);
+    if (!poll) return Infinity;
     const pollMs = this.#pollMs();
-    folder.everyMs = Infinity;
-    for (const it of folder.followers.values())
-      folder.everyMs = Math.min(folder.everyMs, paceOf(it, pollMs));
-    const dueAt = (): number => folder.polledAt + (folder.hasFreed ? RELIST_MS : folder.everyMs);
-    if (this.env.elapsed() >= dueAt()) await this.#poll(folder);
+    poll.everyMs = Infinity;
+    for (const it of poll.followers.values())
+      poll.everyMs = Math.min(poll.everyMs, paceOf(it, pollMs));
+    const dueAt = (): number => poll.polledAt + (poll.hasFreed ? RELIST_MS : poll.everyMs);
+    if (this.env.elapsed() >= dueAt()) await this.#poll(poll);
     return dueAt();
   };
 
-  async #poll(folder: Folder): Promise<void> {
+  async #poll(poll: Poll): Promise<void> {
     const { view, elapsed } = this.env;
     // No earlier list can show what has just come free.
-    const since = elapsed() - (folder.hasFreed ? 0 : folder.everyMs / 2);
-    folder.hasFreed = false;
-    const list = await this.#list(folder, since);
-    folder.polledAt = list?.askedAt ?? elapsed();
-    folder.listedAt = list?.askedAt ?? folder.listedAt;
-    folder.hurriedCalls = 0;
-    for (const [key, follower] of folder.followers) {
+    const since = elapsed() - (poll.hasFreed ? 0 : poll.everyMs / 2);
+    poll.hasFreed = false;
+    const list = await this.#list(poll, since);
+    poll.polledAt = list?.askedAt ?? elapsed();
+    poll.comparedAt = list?.askedAt ?? poll.comparedAt;
+    poll.isHurried = false;
+    for (const [key, follower] of poll.followers) {
       const binding = view.bindings.get(key);
       if (!binding) continue;
-      if (follower.need === 'pods-wait') folder.hurriedCalls = Math.max(1, list?.pages ?? 1);
+      if (follower.need === 'pods-wait') poll.isHurried = true;
       const seen = new Set(follower.seen);
       follower.seen = entriesOf(view, binding, follower.need, list);
       // guard: a changed entry leads to a check
@@ -131,45 +135,47 @@ export class Poller {
   }
 
   /** A failure changes every entry, so each binding's own check meets it and reports it. */
-  async #list({ id, key, followers }: Folder, since: number): Promise<FolderList | undefined> {
+  async #list({ folderId, key, followers }: Poll, since: number): Promise<FolderList | undefined> {
     const binding = [...followers.keys()]
       .map((it) => this.env.view.bindings.get(it))
-      .find((it) => it && folderKey(it, id) === key);
+      .find((it) => it && folderKey(it, folderId) === key);
     if (!binding) return undefined;
     const { service } = await this.accounts.open(binding);
-    return this.lists.get({ binding, service }, id, since).catch((error: unknown) => {
+    return this.lists.get({ binding, service }, folderId, since).catch((error: unknown) => {
       if (!(error instanceof MarketplaceError)) throw error;
       return undefined;
     });
   }
 
   #pollMs(): number {
-    const calls = [...this.#folders.values()].reduce((sum, it) => sum + it.hurriedCalls, 0);
+    const calls = [...this.#polls.values()]
+      .filter((it) => it.isHurried)
+      .reduce((sum, it) => sum + this.lists.pagesOf(it.key), 0);
     const perSecond = this.env.policy.maxCallsPerSecond * POLL_SHARE || POLLS_WITHOUT_LIMIT;
     return Math.max(POLL_MS, (1000 * calls) / perSecond);
   }
 
-  #folderOf(binding: Binding, id: string, list: FolderList | undefined): Folder {
-    const key = folderKey(binding, id);
-    const folder = this.#folders.get(key) ?? {
+  #pollOf(binding: Binding, folderId: string, list: FolderList | undefined): Poll {
+    const key = folderKey(binding, folderId);
+    const poll = this.#polls.get(key) ?? {
       key,
-      id,
+      folderId,
       followers: new Map(),
       waiting: new Set(),
       polledAt: list?.askedAt ?? this.env.elapsed(),
-      listedAt: undefined,
+      comparedAt: undefined,
       everyMs: Infinity,
-      hurriedCalls: 0,
+      isHurried: false,
       hasFreed: false,
     };
-    this.#folders.set(key, folder);
-    return folder;
+    this.#polls.set(key, poll);
+    return poll;
   }
 }
 
 /** A binding that waits has checks of its own, so polls serve it only where they come sooner. */
 function paceOf({ need, intervalMs }: Follower, pollMs: number): number {
-  if (need === 'holds') return intervalMs;
+  if (need === 'has-locks') return intervalMs;
   return need === 'pods-wait' && pollMs < intervalMs ? pollMs : Infinity;
 }
 
@@ -185,7 +191,7 @@ function entriesOf(
   const own = new Set([named ?? [], (status.locks ?? []).map((it) => it.instanceId)].flat());
   // A list may leave locks out, so who holds a subscription here counts too.
   const entries = [...own].map((id) => `${digestOf(list?.get(id))} ${bindings.count('holds', id)}`);
-  if (need === 'holds' || (!folderId && spec.replacementPolicy === 'Never')) return entries;
+  if (need === 'has-locks' || (!folderId && spec.replacementPolicy === 'Never')) return entries;
   const free = (list?.free() ?? []).filter(
     (it) => acceptsSubscription(binding, it) && bindings.count('holds', it.id) === 0,
   );

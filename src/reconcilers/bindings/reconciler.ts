@@ -112,10 +112,10 @@ export class BindingReconciler {
     const last = checker.stored(desired, editor, result);
 
     const { binding } = editor;
-    const waitsIn = last?.outcome.waitsIn;
+    const waitsIn = last?.waitsIn;
     const podsWait = refusesPods(binding.status) || desired.pods.some((pod) => pod.gated);
     if (waitsIn) this.poller.follow(binding, waitsIn, podsWait ? 'pods-wait' : 'waits');
-    else if (last?.listedIn) this.poller.follow(binding, last.listedIn, 'holds', result.list);
+    else if (last?.listedIn) this.poller.follow(binding, last.listedIn, 'has-locks', result.list);
     else this.poller.forget(keyOf(binding));
     return Math.min(changesAt, last?.nextAt ?? Infinity);
   }

@@ -18,6 +18,8 @@ export interface LastCheck {
   /** All that the answer depended on, on the cluster's side. Absent if the check was cut short. */
   question: string | undefined;
   outcome: Outcome;
+  /** The folder in which a subscription that mends the outcome's problem could turn up. */
+  waitsIn: string | undefined;
   endedAt: number;
   /** When the service was last asked and answered. */
   verifiedAt: number | undefined;
@@ -38,7 +40,7 @@ export function whyCheck(
   const { binding, goal, found } = desired;
   if (!last) return isObserved(binding) && !isTerminating(binding) ? 'periodic' : 'change';
   // A target that is away for a moment, with its locks in order, changes nothing.
-  const isAway = goal === 'hold' && !found && isFulfilled(desired, binding.status.locks ?? []);
+  const isAway = goal === 'keep' && !found && isFulfilled(desired, binding.status.locks ?? []);
   const questions = [desired, ...(isAway ? [{ ...desired, goal: 'acquire' as const }] : [])];
   if (!questions.some((it) => questionOf(it, binding) === last.question)) return 'change';
   return elapsed >= last.nextAt || (isAsked && !last.outcome.failure) ? 'periodic' : undefined;
@@ -47,11 +49,11 @@ export function whyCheck(
 /** Sums up a check that has been stored, and says when the next one is due. */
 export function afterCheck(
   before: LastCheck | undefined,
-  { outcome, list, listedAt, recheckAt = [] }: FreshResult,
+  { outcome, waitsIn, list, listedAt, recheckAt = [] }: FreshResult,
   times: { beganAt: number; endedAt: number; intervalMs: number },
 ): Omit<LastCheck, 'question'> {
   const { beganAt, endedAt, intervalMs } = times;
-  const { answered, problem, failure } = outcome;
+  const { problem, failure } = outcome;
   const awaitsToken = problem?.reason === 'ClaimRejected';
   const setbacks = failure || awaitsToken ? (before?.setbacks ?? 0) + 1 : 0;
   const listedIn = failure || problem ? undefined : list?.folderId;
@@ -67,8 +69,9 @@ export function afterCheck(
   const early = failure ? [] : recheckAt.filter((at) => at > beganAt);
   return {
     outcome,
+    waitsIn,
     endedAt,
-    verifiedAt: answered && !failure ? (listedAt ?? beganAt) : before?.verifiedAt,
+    verifiedAt: outcome.is === 'answered' ? (listedAt ?? beganAt) : before?.verifiedAt,
     setbacks,
     listedIn,
     nextAt: Math.min(regularAt(), ...early),

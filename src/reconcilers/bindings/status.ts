@@ -17,7 +17,7 @@ import { commonPlan } from '../../model/license/plans.ts';
 import { injectionStart, isInjecting, SHORT_LIVED_MS } from '../../model/targets/bypass.ts';
 import { describeDecision } from './enforcement.ts';
 import { endingLocks, endsSoon, warningOf } from './warnings.ts';
-import type { CheckResult, Outcome } from './check/result.ts';
+import { wasAnswered, type CheckResult, type Outcome } from './check/result.ts';
 import { readinessOf, type Readiness } from './readiness.ts';
 import type { Desired } from '../../model/desired.ts';
 
@@ -172,7 +172,7 @@ function verifiedCondition(
   const before = conditionOf(binding.status, 'Verified');
   const unchanged = before && { ...before, observedGeneration: binding.generation };
   if (!outcome) return unchanged;
-  if (outcome.failure && !outcome.locksConfirmed) {
+  if (outcome.is === 'failed') {
     const failed = condition(binding, 'Verified', false, outcome.failure, now);
     if (!locks.some((lock) => lock.valid) || isTerminating(binding)) return failed;
     const until =
@@ -180,7 +180,7 @@ function verifiedCondition(
     return { ...failed, message: `${failed.message} The lock counts until ${toTimestamp(until)}.` };
   }
   // With nothing to ask, an old failure would otherwise stand for ever.
-  if (!outcome.answered) return before?.status === 'True' ? unchanged : undefined;
+  if (!wasAnswered(outcome)) return before?.status === 'True' ? unchanged : undefined;
   return condition(binding, 'Verified', true, CHECKED, now);
 }
 
@@ -200,7 +200,7 @@ function progressCondition(
     const stalled = stalls || (readiness.reason === 'Unlocked' && unlinked.size > 0);
     return condition(binding, stalled ? 'Stalled' : 'Reconciling', true, readiness, now);
   }
-  if (!outcome?.failure || !outcome.locksConfirmed) return undefined;
+  if (outcome?.is !== 'cleanup-failed') return undefined;
   const message = `The workload is licensed, but a lock could not be released or extended. ${outcome.failure.message}`;
   return condition(binding, 'Reconciling', true, { ...outcome.failure, message }, now);
 }

@@ -46,7 +46,7 @@ describe.each(['SchedulingGate', 'AdmissionPolicy'])('the decision with %s', (me
     ['after grace, in Gate', { spec: spec('Gate'), was: lapsed(-HOUR), outcome: EXPIRED }, 'Hold'],
     ['after grace, in Evict', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: EXPIRED }, 'Evict'],
     ['after grace, in an outage', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: OUTAGE }, 'Hold'],
-    ['after grace, when part of the check fails', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: { ...OUTAGE, ...EXPIRED, locksConfirmed: true } }, 'Hold'],
+    ['after grace, when part of the check fails', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: { ...OUTAGE, ...EXPIRED, is: 'cleanup-failed', answered: true } }, 'Hold'],
     ['after grace, with a spec that is not acted on', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: EXPIRED, policy: { requireCredentialsRef: true } }, 'Hold'],
     ['after grace, for a bare pod', { spec: spec('Evict', { targetRef: { kind: 'Pod', name: 'a' } }), pods: [podOf('a')], was: lapsed(-HOUR), outcome: EXPIRED }, 'Hold'],
   ])('%s', (_, setup, action) => {

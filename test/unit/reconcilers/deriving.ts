@@ -5,13 +5,13 @@ import { checkStatusRules } from '../../support/status-rules.ts';
 import { bindingOf, lockStatus, NOW, POLICY, viewOf, workloadOf } from './builders.ts';
 
 export const DAY = 86_400;
-export const ANSWERED = { answered: true };
+export const ANSWERED = { is: 'answered' };
 export const OUTAGE = {
-  answered: false,
+  is: 'failed',
   failure: { reason: 'ServiceUnavailable', message: 'Down.' },
 };
 export const EXPIRED = {
-  answered: true,
+  is: 'answered',
   problem: { reason: 'SubscriptionExpired', message: 'Over.' },
 };
 export const HELD = { locks: [lockStatus()] };

@@ -8,9 +8,9 @@ beforeEach(() => jest.spyOn(Math, 'random').mockReturnValue(0));
 afterEach(() => jest.restoreAllMocks());
 
 const TIMES = { beganAt: 99_000, endedAt: 100_000, intervalMs: 60_000 };
-const FINE = { answered: true };
-const FAILED = { answered: false, failure: { reason: 'ServiceUnavailable' } };
-const having = (reason) => ({ answered: true, problem: { reason } });
+const FINE = { is: 'answered' };
+const FAILED = { is: 'failed', failure: { reason: 'ServiceUnavailable' } };
+const having = (reason) => ({ is: 'answered', problem: { reason } });
 const LISTED = { listedAt: 90_000, list: { folderId: 'folder' } };
 
 test.each([
@@ -34,7 +34,7 @@ test.each([
   ['a direct read', FINE, {}, 99_000],
   ['a list', FINE, LISTED, 90_000],
   ['a failure', FAILED, {}, 1],
-  ['nothing to ask', { answered: false }, {}, 1],
+  ['nothing to ask', { is: 'not-asked' }, {}, 1],
 ])('the time of verification, after %s', (_, outcome, result, verifiedAt) => {
   const before = { setbacks: 0, verifiedAt: 1 };
   expect(afterCheck(before, { outcome, ...result }, TIMES).verifiedAt).toBe(verifiedAt);

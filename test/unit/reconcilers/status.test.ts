@@ -79,13 +79,13 @@ test.each([
   {
     when: 'only the release of an old lock fails',
     found: HELD,
-    outcome: { ...OUTAGE, answered: true, locksConfirmed: true },
+    outcome: { ...OUTAGE, is: 'cleanup-failed', answered: true },
     is: `${LOCKED} Reconciling:ServiceUnavailable`,
   },
   {
     when: 'the spec names a subscription that cannot be had',
     was: HELD,
-    outcome: { answered: true, problem: { reason: 'TemplateMismatch', message: 'No.' } },
+    outcome: { is: 'answered', problem: { reason: 'TemplateMismatch', message: 'No.' } },
     is: notReady('TemplateMismatch', 'Verified:Checked', 'Stalled'),
     says: 'stays licensed by the lock that it has',
   },
@@ -299,7 +299,7 @@ test('a change of reason is an event, and at the start only Ready makes one', ()
 });
 
 test('what the service said stands through an outage, and what is added to it is added once', () => {
-  const outcome = { answered: true, problem: { reason: 'TemplateMismatch', message: 'No.' } };
+  const outcome = { is: 'answered', problem: { reason: 'TemplateMismatch', message: 'No.' } };
   const spec = { subscription: { instanceId: 'sub2' } };
   const [first, , later] = play({ spec, was: HELD, outcome }, { outcome: OUTAGE }, {});
   expect(first.status.problem).toEqual(outcome.problem);

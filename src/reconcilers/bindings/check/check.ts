@@ -8,29 +8,42 @@ import type { Logger } from '../../../telemetry/log.ts';
 import type { Environment } from '../../environment.ts';
 import type { Leases } from './leases.ts';
 import type { ListCache } from './lists.ts';
-import { Observed } from './observed.ts';
+import { Observed, type ReadonlyObserved } from './observed.ts';
 import type { Records } from './record.ts';
 import type { Reservation } from './reservation.ts';
 import type { LockStore } from './store.ts';
 
-/** What a check's decisions may look at. They change nothing, and call nobody. */
-export interface Facts extends Readonly<Pick<Desired, 'binding' | 'goal' | 'seats' | 'peers'>> {
+/** What the cluster asked for when the check began. A check never changes it. */
+type Wanted = Readonly<Pick<Desired, 'goal' | 'seats' | 'peers'>>;
+
+/**
+ * All that a decision may look at, as plain data at one instant. The functions that take Facts
+ * change nothing and call nobody. After an `await` the facts are out of date: call `factsOf` again.
+ */
+export interface Facts extends Wanted {
+  readonly binding: Binding;
   readonly records: Records;
-  readonly observed: Observed;
+  readonly observed: ReadonlyObserved;
   readonly leases: Pick<Leases, 'isDue'>;
+  /** The time of day, to compare with a subscription's end. */
   readonly now: number;
+  /** The monotonic clock, to tell how old an answer is. */
   readonly elapsed: number;
 }
 
-/** One round of questions about one binding's claim and locks. Its facts are always current. */
-export interface Check extends Facts {
-  goal: Desired['goal'];
+/**
+ * One round of questions to the License Manager about one binding's claim and locks: what is
+ * wanted, and the tools to work with. What the check learns goes into `observed` and `store`.
+ */
+export interface Check extends Wanted {
   readonly workload: Desired['workload'];
   readonly env: Environment;
   readonly service: LicenseManager;
   readonly lists: ListCache;
+  /** Its `binding` is the latest version, with this check's own writes. */
   readonly editor: BindingEditor;
   readonly store: LockStore;
+  readonly observed: Observed;
   readonly leases: Leases;
   readonly reservation: Reservation;
   readonly beganAt: number;
@@ -41,44 +54,35 @@ export interface Check extends Facts {
   readonly log: () => Logger;
 }
 
-type Given = Omit<Check, keyof Facts | 'workload' | 'beganAt'> & Pick<Check, 'leases'>;
+type Tools = Omit<Check, keyof Wanted | 'workload' | 'observed' | 'beganAt'>;
 
-export function beginCheck({ goal, seats, peers, workload }: Desired, given: Given): Check {
-  const { env, editor, store } = given;
-  return {
-    ...given,
-    goal,
-    seats,
-    peers,
-    workload,
-    observed: new Observed(),
-    beganAt: env.elapsed(),
-    get binding(): Binding {
-      return editor.binding;
-    },
-    get records(): Records {
-      return store.records;
-    },
-    get now(): number {
-      return env.now();
-    },
-    get elapsed(): number {
-      return env.elapsed();
-    },
-  };
+export function beginCheck({ goal, seats, peers, workload }: Desired, tools: Tools): Check {
+  const beganAt = tools.env.elapsed();
+  return { ...tools, goal, seats, peers, workload, observed: new Observed(), beganAt };
+}
+
+export function factsOf(check: Check): Facts {
+  const { goal, seats, peers, observed, leases, editor, store, env } = check;
+  const [binding, records, now, elapsed] = [
+    editor.binding,
+    store.records,
+    env.now(),
+    env.elapsed(),
+  ];
+  return { goal, seats, peers, binding, records, observed, leases, now, elapsed };
 }
 
 /** Logs the service's own words, and returns what the status may say. Any other error is thrown. */
 export function failureOf(
-  { log, binding }: Check,
+  { log, editor }: Check,
   error: unknown,
   account: 'buyer' | 'publisher',
 ): Failure {
   if (!(error instanceof MarketplaceError)) throw error;
   const { code, call, requestId } = error;
   log().warn({ err: error, code, call, requestId }, 'check failed');
-  return toFailure(error, account, binding);
+  return toFailure(error, account, editor.binding);
 }
 
 /** A time of day, such as a subscription's end, on the clock that times the checks. */
-export const toElapsed = ({ now, elapsed }: Facts, time: number): number => time - now + elapsed;
+export const toElapsed = ({ env }: Check, time: number): number => time - env.now() + env.elapsed();

@@ -20,7 +20,7 @@ interface Account {
   service: LicenseManager;
 }
 
-interface Folder {
+interface CachedFolder {
   askedAt: number;
   /** Dropped once too old to share: it is as large as the folder. */
   list?: Promise<FolderList>;
@@ -30,9 +30,12 @@ interface Folder {
   free?: Map<string, string[]>;
 }
 
-/** A cache in front of `LicenseManager.listSubscriptions`, shared by bindings with the same credentials. */
+/**
+ * The only caller of `LicenseManager.listSubscriptions`, and the only keeper of what it answered.
+ * Checks and the poller share each folder's list, as long as they use the same credentials.
+ */
 export class ListCache {
-  readonly #folders = new Map<string, Folder>();
+  readonly #folders = new Map<string, CachedFolder>();
   /** Products by plan. */
   readonly #products = new Map<string, string>();
 
@@ -88,6 +91,11 @@ export class ListCache {
     }
   }
 
+  /** How many calls it took to list a folder the last time. `key` is its `folderKey`. */
+  pagesOf(key: string): number {
+    return Math.max(1, this.#folders.get(key)?.pages ?? 1);
+  }
+
   /** A list may leave a plan's product out. What any other answer says of it then fills the gap. */
   noteProduct({ templateId, productId }: Subscription): void {
     if (productId) this.#products.set(templateId, productId);
@@ -107,7 +115,7 @@ export class ListCache {
     return new Map([...templateIds, ...accepted].map((plan) => [plan, count(plan)]));
   }
 
-  #folderOf(binding: Binding, folderId: string): Folder {
+  #folderOf(binding: Binding, folderId: string): CachedFolder {
     const key = folderKey(binding, folderId);
     const folder = this.#folders.get(key) ?? { askedAt: 0, pages: 1, uselessUntil: 0 };
     this.#folders.set(key, folder);

@@ -54,6 +54,11 @@ export class Observed {
   }
 }
 
+/** The same, for code that may only look. */
+export type ReadonlyObserved = { readonly [Field in keyof Observed]: Frozen<Observed[Field]> };
+type Frozen<T> =
+  T extends Map<infer K, infer V> ? ReadonlyMap<K, V> : T extends Set<infer V> ? ReadonlySet<V> : T;
+
 export function isFresh({ receivedAt = -Infinity }: Answer, elapsed: number): boolean {
   return elapsed - receivedAt < FRESH_MS;
 }

@@ -21,7 +21,7 @@ export type LockState =
   | { is: 'Intended' }
   /** We may hold the lock, now or when a call arrives. */
   | ({ is: 'Unknown' } & Calls)
-  | ({ is: 'Held' } & Calls);
+  | ({ is: 'Locked' } & Calls);
 
 /** One lock that a binding may hold, and so has to release. */
 export interface LockRecord extends StoredRecord {
@@ -78,8 +78,8 @@ export function transition(
     case 'unanswered': {
       const deadline = now + SETTLE_MS;
       // A call for a lock that is held extends it, and could take it again after a release.
-      return record.state.is === 'Held'
-        ? { ...record, state: { is: 'Held', deadline, repeated: true } }
+      return record.state.is === 'Locked'
+        ? { ...record, state: { is: 'Locked', deadline, repeated: true } }
         : { ...record, state: { is: 'Unknown', deadline, repeated: calls.repeated } };
     }
     case 'found': {
@@ -87,19 +87,26 @@ export function transition(
       // Another process's only call has arrived, or the lock would not be there.
       // guard: a repeated call is waited out
       const arrived = record.intent && !record.ownsIntent && !repeated;
-      return { ...record, state: { is: 'Held', deadline: arrived ? 0 : calls.deadline, repeated } };
+      return {
+        ...record,
+        state: { is: 'Locked', deadline: arrived ? 0 : calls.deadline, repeated },
+      };
     }
     case 'abandoned':
       return record.state.is === 'Intended' ? undefined : record;
     case 'disowned':
       return undefined;
     case 'confirmed': {
-      const held: LockRecord = { ...record, lastSeen: event.lock, state: { is: 'Held', ...calls } };
-      if (!mayLockAgain(record, now)) return { ...held, intent: undefined };
-      return withIntent(held, now, true);
+      const locked: LockRecord = {
+        ...record,
+        lastSeen: event.lock,
+        state: { is: 'Locked', ...calls },
+      };
+      if (!mayLockAgain(record, now)) return { ...locked, intent: undefined };
+      return withIntent(locked, now, true);
     }
     case 'undecided':
-      if (record.lastSeen) return { ...record, state: { is: 'Held', ...calls } };
+      if (record.lastSeen) return { ...record, state: { is: 'Locked', ...calls } };
       return record.state.is === 'Intended' ? record : toUnknown(record, calls, now);
     case 'missing': {
       if (record.state.is === 'Intended') return event.retry ? record : undefined;
@@ -130,7 +137,7 @@ function load(
   // That process may also have gone on trying until it saw the deletion.
   const outlasts = stored.intent && !ownsIntent && calls.deadline > 0 && deletedAt !== undefined;
   const deadline = outlasts ? Math.max(calls.deadline, deletedAt + SETTLE_MS) : calls.deadline;
-  const is = stored.lastSeen ? 'Held' : 'Unknown';
+  const is = stored.lastSeen ? 'Locked' : 'Unknown';
   return { ...stored, ownsIntent, state: { is, deadline, repeated: calls.repeated } };
 }
 
@@ -140,7 +147,7 @@ function create(
   now: number,
 ): LockRecord | undefined {
   const record = { instanceId, resourceId, seat, ownsIntent: true };
-  if (event.type === 'found') return { ...record, state: { is: 'Held', ...NO_CALLS } };
+  if (event.type === 'found') return { ...record, state: { is: 'Locked', ...NO_CALLS } };
   if (event.type !== 'intended') return undefined;
   return { ...record, intent: { at: now, repeated: false }, state: { is: 'Intended' } };
 }

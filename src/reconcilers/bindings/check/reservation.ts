@@ -12,32 +12,32 @@ export class Reservation {
   readonly #taken: string[] = [];
   readonly #waiters: (() => void)[] = [];
 
-  /** `holders` is shared by all reconciles, and says who has each subscription. */
+  /** `byInstanceId` is shared by all reconciles, and says who has each subscription. */
   constructor(
-    private readonly holders: Map<string, Reservation>,
+    private readonly byInstanceId: Map<string, Reservation>,
     private readonly account: string,
   ) {}
 
   tryTake(instanceId: string): boolean {
-    const holder = this.holders.get(instanceId);
-    if (holder) return holder === this;
-    this.holders.set(instanceId, this);
+    const other = this.byInstanceId.get(instanceId);
+    if (other) return other === this;
+    this.byInstanceId.set(instanceId, this);
     this.#taken.push(instanceId);
     return true;
   }
 
   async take(instanceId: string): Promise<void> {
     while (!this.tryTake(instanceId)) {
-      const holder = this.holders.get(instanceId) ?? this;
-      const ended = new Promise<void>((resolve) => holder.#waiters.push(resolve));
+      const other = this.byInstanceId.get(instanceId) ?? this;
+      const ended = new Promise<void>((resolve) => other.#waiters.push(resolve));
       // Two that each hold what the other wants would wait for ever.
-      if (holder.account === this.account && this.#taken.length === 0) await ended;
+      if (other.account === this.account && this.#taken.length === 0) await ended;
       else if (await Promise.race([ended, sleep(PATIENCE_MS, true, { ref: false })])) return;
     }
   }
 
   end(): void {
-    for (const instanceId of this.#taken) this.holders.delete(instanceId);
+    for (const instanceId of this.#taken) this.byInstanceId.delete(instanceId);
     for (const wake of this.#waiters) wake();
   }
 }

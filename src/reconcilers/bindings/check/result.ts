@@ -7,17 +7,27 @@ import type { Subscription } from '../../../marketplace/license-manager.ts';
 import type { Ledger } from '../../../model/objects/ledger.ts';
 import type { FolderList } from './folder-list.ts';
 
-/** How a check ended. */
-export interface Outcome {
-  /** False when there was nothing to ask, or no answer. */
-  answered: boolean;
-  problem?: Problem;
-  /** The folder in which a subscription that mends the problem could turn up. */
-  waitsIn?: string;
-  failure?: Failure;
-  /** Despite the failure, every lock was read and some were valid: no outage clock may start. */
-  locksConfirmed?: boolean;
-}
+/** How a check's calls to the License Manager went. */
+export type Contact =
+  /** No call was needed, as for a binding whose target is missing and that has no lock. */
+  | { is: 'not-asked'; failure?: undefined }
+  | { is: 'answered'; failure?: undefined }
+  /** The licence could not be verified, so `spec.outageTolerance` starts to run. */
+  | { is: 'failed'; failure: Failure }
+  /**
+   * Every seat's lock is in order, but another call failed, such as the release of an old lock.
+   * That is no outage. `answered` is false if no call succeeded, which needs a target with no seats.
+   */
+  | { is: 'cleanup-failed'; failure: Failure; answered: boolean };
+
+/**
+ * How a check ended. `problem` is why the spec cannot be met, such as an expired subscription. It
+ * can stand beside a failure, since a claim's token may be rejected while an old lock cannot be read.
+ */
+export type Outcome = Contact & { problem?: Problem };
+
+export const wasAnswered = (contact: Contact): boolean =>
+  contact.is === 'answered' || (contact.is === 'cleanup-failed' && contact.answered);
 
 /** What is known of a binding's licence, from a check or from its status. */
 export interface CheckResult extends Pick<
@@ -31,6 +41,8 @@ export interface CheckResult extends Pick<
 
   // The rest comes only from a check that has just been made.
   ledger?: Partial<Ledger>;
+  /** The folder in which a subscription that mends the problem could turn up. */
+  waitsIn?: string;
   /** Those behind the locks that were seen. */
   subscriptions?: Subscription[];
   notices?: Notice[];
@@ -57,7 +69,8 @@ export function withClaim(
   claim: FreshResult,
   wantsClaim: boolean,
 ): FreshResult {
-  const { answered, problem, failure } = claim.outcome;
+  const { failure } = claim.outcome;
+  const { problem } = (wantsClaim ? claim : locks).outcome;
   return {
     ...locks,
     claim: claim.claim,
@@ -68,12 +81,13 @@ export function withClaim(
     subscriptions: [...(locks.subscriptions ?? []), ...(claim.subscriptions ?? [])],
     recheckAt: [...(locks.recheckAt ?? []), ...(claim.recheckAt ?? [])],
     list: undefined,
-    outcome: {
-      ...locks.outcome,
-      answered: answered || locks.outcome.answered,
-      problem: wantsClaim ? problem : locks.outcome.problem,
-      failure: failure ?? locks.outcome.failure,
-      locksConfirmed: !failure && locks.outcome.locksConfirmed,
-    },
+    outcome: { ...bothContacts(locks.outcome, claim.outcome), problem },
   };
+}
+
+/** The worse of the two. A claim that cannot be verified is always an outage. */
+function bothContacts(locks: Contact, claim: Contact): Contact {
+  if (claim.failure) return { is: 'failed', failure: claim.failure };
+  if (claim.is === 'not-asked' || locks.is === 'failed') return locks;
+  return locks.is === 'cleanup-failed' ? { ...locks, answered: true } : { is: 'answered' };
 }

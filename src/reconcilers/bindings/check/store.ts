@@ -86,7 +86,7 @@ export class LockStore {
     const entryKey = (instanceId: string, identity?: string, seat?: number): string =>
       [instanceId, identity, seat].join(' ');
     const kept = new Set(records.map((it) => entryKey(it.instanceId, identityOf(it), it.seat)));
-    const adopted = records.filter((it) => it.state.is === 'Held' && !identityOf(it));
+    const adopted = records.filter((it) => it.state.is === 'Locked' && !identityOf(it));
     return {
       locks: records.flatMap((it) => it.lastSeen ?? []).sort(bySeat),
       intents: records.flatMap((record) => {

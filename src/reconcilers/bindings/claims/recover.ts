@@ -14,8 +14,9 @@ export async function recoverClaim(
   check: Check,
   { target, ...purchase }: LedgerClaim,
   current: ClaimStatus | undefined,
-): Promise<{ claim?: ClaimStatus; holder?: string }> {
-  const { service, binding, env } = check;
+): Promise<{ claim?: ClaimStatus; lockedTo?: string }> {
+  const { service, env } = check;
+  const { binding } = check.editor;
   const { productInstanceId } = purchase;
   if (!productInstanceId) return {};
   const found = await service.getProductInstance(productInstanceId).catch(unlessHidden);
@@ -24,11 +25,11 @@ export async function recoverClaim(
   const kept = productInstanceId === current?.productInstanceId ? current : undefined;
   const derived = deriveResourceId(env.view.installation.clusterId, binding.namespace, target);
   const ours = kept ? [kept.resourceId] : [binding.resourceId, derived, current?.resourceId];
-  if (!ours.includes(resourceId)) return { holder: resourceId };
+  if (!ours.includes(resourceId)) return { lockedTo: resourceId };
 
   // guard: a claim is recovered, not repeated
   const claim = kept ? await findSwap(check, purchase, kept) : { ...purchase, resourceId, state };
-  return claim && isAnotherTenants(check, claim) ? { holder: resourceId } : { claim };
+  return claim && isAnotherTenants(check, claim) ? { lockedTo: resourceId } : { claim };
 }
 
 /** The product instance was ours before the swap, so only the new subscription's lock proves one. */
@@ -42,7 +43,7 @@ async function findSwap(
   return lock?.state === 'LOCKED' ? { ...current, instanceId } : undefined;
 }
 
-function isAnotherTenants({ binding, peers }: Check, claim: ClaimStatus): boolean {
+function isAnotherTenants({ editor: { binding }, peers }: Check, claim: ClaimStatus): boolean {
   const pair = { instanceId: claim.instanceId ?? '', resourceId: claim.resourceId };
   return peers.some(
     ({ binding: { namespace, status } }) =>

@@ -30,7 +30,8 @@ interface Progress {
  * `obstacle` is what the cluster has against the binding.
  */
 export async function checkClaim(check: Check, obstacle?: Problem): Promise<FreshResult> {
-  const { binding, env } = check;
+  const { env } = check;
+  const { binding } = check.editor;
   const { claim, rejectedToken, locks = [] } = binding.status;
   const progress: Progress = { current: claim, rejectedToken };
   const unchanged = (outcome: Outcome): FreshResult => ({
@@ -39,9 +40,9 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
     rejectedToken: progress.rejectedToken,
     locks: locks.filter((it) => it.claimed),
     unlinked: storedResult(binding, undefined).unlinked,
-    ledger: { claims: ledgerWith(check.binding, progress.current, progress.next) },
+    ledger: { claims: ledgerWith(check.editor.binding, progress.current, progress.next) },
   });
-  if (isTerminating(binding)) return unchanged({ answered: claim !== undefined });
+  if (isTerminating(binding)) return unchanged({ is: claim ? 'answered' : 'not-asked' });
 
   // The token is short-lived, so a missing target does not hold the claim back.
   const mayClaim =
@@ -51,19 +52,19 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
     const tokenProblem = mayClaim ? await findClaims(check, progress, secret) : undefined;
     const verified = await verifyClaims(check, progress, secret?.token);
     const { lock, subscription, unlinked } = verified ?? {};
-    const answered = (verified ?? progress.rejectedToken) !== undefined;
+    const is = (verified ?? progress.rejectedToken) ? 'answered' : 'not-asked';
     return {
-      outcome: { answered, problem: tokenProblem ?? verified?.problem },
+      outcome: { is, problem: tokenProblem ?? verified?.problem },
       claim: verified?.claim,
       rejectedToken: progress.rejectedToken,
       locks: lock ? [lock] : [],
       unlinked: new Map(unlinked ? [[0, unlinked]] : []),
-      ledger: { claims: ledgerWith(check.binding, verified?.claim, progress.next) },
+      ledger: { claims: ledgerWith(check.editor.binding, verified?.claim, progress.next) },
       subscriptions: subscription ? [subscription] : [],
       recheckAt: subscription?.endTime ? [toElapsed(check, subscription.endTime)] : [],
     };
   } catch (error) {
-    return unchanged({ answered: false, failure: failureOf(check, error, 'publisher') });
+    return unchanged({ is: 'failed', failure: failureOf(check, error, 'publisher') });
   }
 }
 
@@ -76,31 +77,31 @@ async function findClaims(
   const note = (claim: ClaimStatus | undefined): void => {
     if (claim) progress[progress.current ? 'next' : 'current'] = claim;
   };
-  for (const entry of entriesAfter(check.binding, progress.current)) {
+  for (const entry of entriesAfter(check.editor.binding, progress.current)) {
     note((await recoverClaim(check, entry, progress.current)).claim);
   }
 
   const token = secret?.token;
-  const { productInstanceId, instanceId } = check.binding.spec.subscription.claim ?? {};
+  const { productInstanceId, instanceId } = check.editor.binding.spec.subscription.claim ?? {};
   const named = productInstanceId && { productInstanceId, instanceId };
   const isKnown = (it: Purchase): boolean =>
     [progress.current, progress.next].some((known) => isSamePurchase(it, known));
   // A token is the later word, so beside one the spec only finds the first claim.
   if (named && !isKnown(named) && !(token && progress.current)) {
-    const entry = entryFor(check.binding, named);
-    const { claim, holder } = await recoverClaim(check, entry, progress.current);
+    const entry = entryFor(check.editor.binding, named);
+    const { claim, lockedTo } = await recoverClaim(check, entry, progress.current);
     note(claim);
     if (!claim && !token)
-      return holder
-        ? claimedElsewhere(check.binding, `Product instance ${productInstanceId}`, holder)
-        : notClaimed(check.binding, productInstanceId);
+      return lockedTo
+        ? claimedElsewhere(check.editor.binding, `Product instance ${productInstanceId}`, lockedTo)
+        : notClaimed(check.editor.binding, productInstanceId);
   }
 
   // The Secret may be deleted once its token is spent.
   if (!token) return secret?.kind === 'missing' && progress.current ? undefined : secret?.problem;
   if (token.fingerprint !== progress.rejectedToken) progress.rejectedToken = undefined;
   if (isKnown(token)) return undefined;
-  if (progress.rejectedToken) return tokenRejected(check.binding);
+  if (progress.rejectedToken) return tokenRejected(check.editor.binding);
 
   const spent = await spendToken(check, token, progress.current);
   note(spent.claim);
@@ -116,7 +117,7 @@ async function verifyClaims(
   const verify = async (claim: ClaimStatus): Promise<Verification> => {
     const verified = await verifyClaim(check, claim, progress.rejectedToken ? undefined : token);
     progress.rejectedToken ??= verified.rejectedToken;
-    return { ...verified, problem: verified.problem ?? renamed(check.binding, claim) };
+    return { ...verified, problem: verified.problem ?? renamed(check.editor.binding, claim) };
   };
   if (!progress.current) return undefined;
   const next = progress.next && (await verify(progress.next));

@@ -19,7 +19,7 @@ export async function spendToken(
   const { service, editor, log } = check;
   const { instanceId, templateId } = token;
   // guard: a token is spent only on a recent read
-  const guard = guardWrite(check.env, check.elapsed);
+  const guard = guardWrite(check.env, check.env.elapsed());
   // The token names only a plan. If its subscription is hidden, the product is checked afterwards.
   const subscription = instanceId
     ? await service.getSaasSubscription(instanceId).catch(unlessHidden)
@@ -28,19 +28,21 @@ export async function spendToken(
   const productId = subscription?.productId;
   const plan = { templateId, productId };
   if (!problems.acceptsSubscription(editor.binding, plan)) {
-    return { problem: problems.templateMismatch(check.binding, 'The purchase token', templateId) };
+    return {
+      problem: problems.templateMismatch(check.editor.binding, 'The purchase token', templateId),
+    };
   }
 
   const recover = (): ReturnType<typeof recoverClaim> =>
     recoverClaim(check, entryFor(editor.binding, token), current);
-  const { claim: earlier, holder } = await recover();
+  const { claim: earlier, lockedTo } = await recover();
   // guard: no token is spent on another resource's product instance
-  if (holder)
+  if (lockedTo)
     return {
       problem: claimedElsewhere(
-        check.binding,
+        check.editor.binding,
         `Product instance ${token.productInstanceId}`,
-        holder,
+        lockedTo,
       ),
     };
   const kept = token.productInstanceId === current?.productInstanceId ? current : undefined;
@@ -55,13 +57,15 @@ export async function spendToken(
   // A claim keeps its resource ID through edits, and so does a purchase that is tied to that claim.
   const locks = subscription?.locks.filter(isLive) ?? [];
   const isTied = kept ?? locks.some((lock) => lock.resourceId === current?.resourceId);
-  const { resourceId } = isTied && current ? current : check.binding;
+  const { resourceId } = isTied && current ? current : check.editor.binding;
   const other = locks.find((lock) => lock.resourceId !== resourceId)?.resourceId;
   if (other)
-    return { problem: claimedElsewhere(check.binding, `Subscription ${instanceId}`, other) };
+    return { problem: claimedElsewhere(check.editor.binding, `Subscription ${instanceId}`, other) };
   // A new purchase may be pending until it is claimed. A swap is only a lock, and that can wait.
   const problem =
-    kept && subscription && problems.stateProblem(check.binding, subscription, check.now);
+    kept &&
+    subscription &&
+    problems.stateProblem(check.editor.binding, subscription, check.env.now());
   if (problem) return { problem };
 
   // guard: a claim's intent is durable before its token is spent
@@ -74,18 +78,21 @@ export async function spendToken(
     log().info({ productInstanceId, instanceId, resourceId }, 'claimed');
     return { claim };
   } catch (error) {
-    if (!rejectsToken(error, token, check.now)) throw error;
+    if (!rejectsToken(error, token, check.env.now())) throw error;
     log().info({ err: error, requestId: error.requestId }, 'purchase token rejected');
     // The service may have rejected a repeat of our own call, whose answer was lost.
     const { claim } = await recover();
     return claim
       ? { claim }
-      : { problem: tokenRejected(check.binding), rejectedToken: token.fingerprint };
+      : { problem: tokenRejected(check.editor.binding), rejectedToken: token.fingerprint };
   }
 }
 
 /** A rollback after a swap brings back the token of the subscription that the buyer has cancelled. */
-function isStepBack({ binding }: Check, subscription: Subscription | undefined): boolean {
+function isStepBack(
+  { editor: { binding } }: Check,
+  subscription: Subscription | undefined,
+): boolean {
   const serving = binding.status.locks?.find((lock) => lock.claimed && lock.valid);
   if (!serving || subscription?.state !== 'CANCELLED') return false;
   const endsAt = Date.parse(serving.expiresAt ?? '');
@@ -98,7 +105,7 @@ export function sendClaim(
   resourceId: string,
   guard: WriteOptions,
 ): Promise<Claim> {
-  const resourceInfo = check.binding.spec.subscription.claim?.resourceInfo;
+  const resourceInfo = check.editor.binding.spec.subscription.claim?.resourceInfo;
   const request = { token: token.token, resourceId, resourceInfo };
   return check.service.claim(request, guard);
 }
@@ -132,7 +139,7 @@ async function swap(
   const { service } = check;
   const { instanceId } = token;
   await sendClaim(check, token, kept.resourceId, guard).catch((error: unknown) => {
-    if (!rejectsToken(error, token, check.now)) throw error;
+    if (!rejectsToken(error, token, check.env.now())) throw error;
   });
   const lock = await service.findSaasLock(instanceId, kept.resourceId).catch(unlessHidden);
   // guard: a swap is believed only once it is locked

@@ -40,7 +40,7 @@ export async function verifyClaim(
   const { service, editor } = check;
   const { productInstanceId, instanceId = '', resourceId } = known;
   const pair = { instanceId, resourceId };
-  const guard = guardWrite(check.env, check.elapsed);
+  const guard = guardWrite(check.env, check.env.elapsed());
   const [product, subscription, found] = await Promise.all([
     service.getProductInstance(productInstanceId),
     instanceId ? service.getSaasSubscription(instanceId) : undefined,
@@ -56,7 +56,7 @@ export async function verifyClaim(
   const usable = inactive ? undefined : token;
   const productId = await productOf(check, known, subscription, usable, guard);
   const claim = { ...known, productId, state: product?.state ?? known.state };
-  const held = (lockId: string, problem?: problems.Problem): Verification => ({
+  const locked = (lockId: string, problem?: problems.Problem): Verification => ({
     claim,
     lock: {
       ...pair,
@@ -82,16 +82,16 @@ export async function verifyClaim(
     (problems.acceptsSubscription(editor.binding, plan)
       ? undefined
       : problems.templateMismatch(editor.binding, what, plan.templateId)) ??
-    (subscription && problems.stateProblem(editor.binding, subscription, check.now));
+    (subscription && problems.stateProblem(editor.binding, subscription, check.env.now()));
   if (!problem && problems.lacksProduct(editor.binding, plan)) {
     throw instanceId ? new NoProductError(instanceId) : new UnclearAnswerError(PRODUCT_LOST);
   }
   // A product that is billed by use has no subscription, and so nothing to lock.
-  if (!subscription) return held('', problem);
-  if (found) return held(found.id, problem);
+  if (!subscription) return locked('', problem);
+  if (found) return locked(found.id, problem);
   if (problem) return { claim, problem };
   const relock = await takeLock(check, pair, subscription, token, guard);
-  return 'lock' in relock ? held(relock.lock.id) : { claim, ...relock };
+  return 'lock' in relock ? locked(relock.lock.id) : { claim, ...relock };
 }
 
 /** With no subscription, only a claim's answer names the product. If that was lost, a repeat may. */
@@ -104,8 +104,8 @@ async function productOf(
 ): Promise<string | undefined> {
   const known = subscription?.productId || claim.productId;
   const plan = { templateId: subscription?.templateId ?? '', productId: known };
-  if (!problems.lacksProduct(check.binding, plan)) return known;
-  const usable = token && isSamePurchase(token, claim) && (token.expiresAt ?? 0) > check.now;
+  if (!problems.lacksProduct(check.editor.binding, plan)) return known;
+  const usable = token && isSamePurchase(token, claim) && (token.expiresAt ?? 0) > check.env.now();
   if (!usable) return undefined;
   const repeated = await sendClaim(check, token, claim.resourceId, guard).catch(unlessHidden);
   return repeated?.productId || undefined;
@@ -130,9 +130,10 @@ async function takeLock(
   guard: WriteOptions,
 ): Promise<{ lock: Lock } | Pick<Verification, 'problem' | 'unlinked' | 'rejectedToken'>> {
   const { instanceId, resourceId } = pair;
-  const { binding, service, editor } = check;
-  const holder = locks.find((lock) => isLive(lock) && lock.resourceId !== resourceId);
-  if (holder) return { problem: relinked(binding, instanceId, holder.resourceId) };
+  const { service, editor } = check;
+  const { binding } = editor;
+  const other = locks.find((lock) => isLive(lock) && lock.resourceId !== resourceId);
+  if (other) return { problem: relinked(binding, instanceId, other.resourceId) };
 
   const { locks: stored = [], lapses = [] } = binding.status;
   const lost =
@@ -148,7 +149,8 @@ async function takeLock(
     await editor.confirm();
     return { lock: await service.ensureSaasLock(token.token, resourceId, guard) };
   } catch (error) {
-    if (rejectsToken(error, token, check.now)) return { problem, rejectedToken: token.fingerprint };
+    if (rejectsToken(error, token, check.env.now()))
+      return { problem, rejectedToken: token.fingerprint };
     throw error;
   }
 }

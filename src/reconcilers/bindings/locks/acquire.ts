@@ -7,7 +7,7 @@ import {
 import type { Seat } from '../../../model/targets/seats.ts';
 import { BATCH, handOverIfWanted, read, whenFresh, type Action } from './actions.ts';
 import type { Facts } from '../check/check.ts';
-import { hasOurId, pairFor, unlinkedSeats, type HeldLock, type Match } from './match.ts';
+import { hasOurId, pairFor, unlinkedSeats, type OwnLock, type Match } from './match.ts';
 import { isFresh, type Answer } from '../check/observed.ts';
 import { isLive } from '../../../model/license/records.ts';
 import { ownerOf } from '../../../model/license/peers.ts';
@@ -127,7 +127,7 @@ function findOurs(facts: Facts, emptySeats: Seat[]): Action | undefined {
 }
 
 /** Reuses a subscription that we hold under another resource ID. */
-function moveOurs(facts: Facts, locks: HeldLock[], seats: Seat[]): Action | undefined {
+function moveOurs(facts: Facts, locks: OwnLock[], seats: Seat[]): Action | undefined {
   const movable = locks.filter((lock) => lock.suitable);
   for (const seat of seats) {
     const from = movable.find((lock) => (lock.seat ?? 0) === seat.number) ?? movable[0];

@@ -1,6 +1,6 @@
 import type { Binding } from '../../../model/objects/binding.ts';
 import type { SeatPair } from '../../../model/objects/identity.ts';
-import type { HeldLock } from './match.ts';
+import type { OwnLock } from './match.ts';
 import { isFresh } from '../check/observed.ts';
 import { successorOf } from '../../../model/license/peers.ts';
 import type { Facts } from '../check/check.ts';
@@ -17,11 +17,11 @@ export type Action =
   /** Reserve up to `count` of these, best first, and read them with a view to locking. */
   | { do: 'reserve'; instanceIds: string[]; count: number }
   | { do: 'lock'; pairs: SeatPair[] }
-  | { do: 'extend'; locks: HeldLock[] }
+  | { do: 'extend'; locks: OwnLock[] }
   /** Store the intent to lock `to`, then release `from`. The lock itself is a later action. */
-  | { do: 'move'; from: HeldLock; to: SeatPair }
-  | { do: 'release'; locks: HeldLock[] }
-  | { do: 'hand-over'; lock: HeldLock; peer: Binding };
+  | { do: 'move'; from: OwnLock; to: SeatPair }
+  | { do: 'release'; locks: OwnLock[] }
+  | { do: 'hand-over'; lock: OwnLock; peer: Binding };
 
 export function read(instanceIds: string[]): Action | undefined {
   if (instanceIds.length === 0) return undefined;
@@ -34,15 +34,15 @@ export function read(instanceIds: string[]): Action | undefined {
  */
 export function whenFresh(
   { elapsed }: Facts,
-  locks: HeldLock[],
-  action: (fresh: HeldLock[]) => Action,
+  locks: OwnLock[],
+  action: (fresh: OwnLock[]) => Action,
 ): Action | undefined {
   const fresh = locks.filter(({ answer }) => isFresh(answer, elapsed));
   return fresh.length > 0 ? action(fresh.slice(0, BATCH)) : read(locks.map((it) => it.instanceId));
 }
 
 /** A lock that a peer wants is never released: it changes hands. */
-export function handOverIfWanted(facts: Facts, locks: HeldLock[]): Action | undefined {
+export function handOverIfWanted(facts: Facts, locks: OwnLock[]): Action | undefined {
   for (const lock of locks) {
     const peer = successorOf(facts, lock, lock.answer.subscription);
     // guard: a wanted lock is handed over, not released

@@ -2,16 +2,17 @@ import type { Notice } from '../../../controller/events.ts';
 import { toTimestamp, type LockStatus } from '../../../crds/status.ts';
 import { MarketplaceError } from '../../../marketplace/errors.ts';
 import type { Subscription } from '../../../marketplace/license-manager.ts';
+import type { Failure } from '../../../model/license/failure.ts';
 import { isPerPod, isReplacement, type Binding } from '../../../model/objects/binding.ts';
 import { pairKey } from '../../../model/objects/identity.ts';
 import { unexplainedRejections } from './acquire.ts';
-import { failureOf, toElapsed, type Check, type Facts } from '../check/check.ts';
+import { factsOf, failureOf, toElapsed, type Check, type Facts } from '../check/check.ts';
 import { diagnose } from './diagnose.ts';
 import { keepUntil, looksLeased } from '../check/leases.ts';
-import { isMoving, matchSeats, unlinkedSeats, type HeldLock, type Match } from './match.ts';
+import { isMoving, matchSeats, unlinkedSeats, type OwnLock, type Match } from './match.ts';
 import { deadlineOf, type LockRecord, type RecordEvent } from '../check/record.ts';
 import { endedOf, isReplaced, mayUse, poolOf } from './source.ts';
-import type { FreshResult } from '../check/result.ts';
+import type { Contact, FreshResult } from '../check/result.ts';
 
 const CONTENDED_RETRY_MS = 1000;
 /** A racer in another cluster may have taken a new pool lock over without a word. */
@@ -19,47 +20,46 @@ const RACE_RECHECK_MS = 5000;
 
 /** Gives each record its last event, and says what to store and report. */
 export function closeCheck(check: Check, thrown?: Error): FreshResult {
-  const { binding, goal, records, observed, store, leases, elapsed } = check;
-  const match = matchSeats(check);
-  const error = thrown ?? unreadableThatMatters(check, match);
-  const held = new Map(match.held.map((lock) => [pairKey(lock), lock]));
-  const problem = error ? undefined : diagnose(check, match);
+  const { store, leases } = check;
+  const facts = factsOf(check);
+  const { binding, goal, records, observed, elapsed } = facts;
+  const match = matchSeats(facts);
+  const error = thrown ?? unreadableThatMatters(facts, match);
+  const own = new Map(match.own.map((lock) => [pairKey(lock), lock]));
+  const problem = error ? undefined : diagnose(facts, match);
   const answers = [...observed.answers.values()];
   const named = observed.answers.get(binding.spec.subscription.instanceId ?? '');
   const lists = [...new Set(answers.map((it) => it.list))];
-  // These rest on records that are about to be dropped.
-  const [ended, unlinked] = [endedOf(check), unlinkedSeats(check, match)];
+  const [ended, unlinked] = [endedOf(facts), unlinkedSeats(facts, match)];
 
   store.close((record) => {
     // guard: an earlier lock that we may not release is not ours
     if (!record.lastSeen && observed.earlierLocks.has(pairKey(record))) return { type: 'disowned' };
-    const lock = held.get(pairKey(record));
-    if (lock) return { type: 'confirmed', lock: toLockStatus(check, lock) };
-    return eventWithoutLock(check, match, record, error !== undefined);
+    const lock = own.get(pairKey(record));
+    if (lock) return { type: 'confirmed', lock: toLockStatus(facts, lock) };
+    return eventWithoutLock(facts, match, record, error !== undefined);
   }, elapsed);
   const closed = [...store.records.values()];
-  const unconfirmed = closed.some((it) => it.lastSeen && !held.has(pairKey(it)));
+  const unconfirmed = closed.some((it) => it.lastSeen && !own.has(pairKey(it)));
   const { locks, intents, ledger } = store.toStoredForm(binding, elapsed);
   const timesOfDay = [
-    ...match.held.flatMap(({ answer }) => answer.subscription?.endTime ?? []),
+    ...match.own.flatMap(({ answer }) => answer.subscription?.endTime ?? []),
     ...leases.keep(new Set(locks.filter((it) => it.valid).map(pairKey))),
   ];
+  const answered = answers.length > 0 || observed.pool !== undefined;
+  const failure = error instanceof MarketplaceError ? failureOf(check, error, 'buyer') : undefined;
+  // guard: a failed release starts no outage clock
+  const locksConfirmed = !unconfirmed || (goal === 'acquire' && match.emptySeats.length === 0);
   return {
-    outcome: {
-      answered: answers.length > 0 || observed.pool !== undefined,
-      problem,
-      waitsIn: problem && (poolOf(check) ?? named?.subscription?.folderId),
-      failure: error instanceof MarketplaceError ? failureOf(check, error, 'buyer') : undefined,
-      // guard: a failed release starts no outage clock
-      locksConfirmed: !unconfirmed || (goal === 'acquire' && match.emptySeats.length === 0),
-    },
+    outcome: { ...contactOf(answered, failure, locksConfirmed), problem },
+    waitsIn: problem && (poolOf(facts) ?? named?.subscription?.folderId),
     locks,
     intents,
     ledger: { locks: ledger, claims: [] },
     // guard: an ended subscription's folder is stored
     ended,
     unlinked,
-    subscriptions: match.held.flatMap(({ answer }) => answer.subscription ?? []),
+    subscriptions: match.own.flatMap(({ answer }) => answer.subscription ?? []),
     notices: [...observed.done].flatMap(
       ([key, done]) => noticeOf(key, done, records.get(key)) ?? [],
     ),
@@ -70,9 +70,18 @@ export function closeCheck(check: Check, thrown?: Error): FreshResult {
     recheckAt: [
       ...closed.filter((it) => it.intent).map(deadlineOf),
       ...timesOfDay.map((time) => toElapsed(check, time)),
-      ...followUps(check, match),
+      ...followUps(facts, match),
     ],
   };
+}
+
+function contactOf(
+  answered: boolean,
+  failure: Failure | undefined,
+  locksConfirmed: boolean,
+): Contact {
+  if (!failure) return { is: answered ? 'answered' : 'not-asked' };
+  return locksConfirmed ? { is: 'cleanup-failed', failure, answered } : { is: 'failed', failure };
 }
 
 /** A subscription that was only a candidate, or is being replaced, matters only if we may hold it. */
@@ -107,9 +116,9 @@ function eventWithoutLock(
   return { type: 'missing', askedAt: answer.askedAt, keepUntil: keepUntil(record, elapsed), retry };
 }
 
-export function toLockStatus(facts: Facts, held: HeldLock): LockStatus {
+export function toLockStatus(facts: Facts, own: OwnLock): LockStatus {
   const { binding } = facts;
-  const { instanceId, resourceId, seat, lock, answer, record, valid } = held;
+  const { instanceId, resourceId, seat, lock, answer, record, valid } = own;
   const named = binding.spec.subscription.instanceId;
   const replaces =
     named !== instanceId && (mayUse(facts, answer) || isReplacement(binding, record.lastSeen));

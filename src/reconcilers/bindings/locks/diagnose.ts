@@ -6,7 +6,7 @@ import { unexplainedRejections } from './acquire.ts';
 import type { Facts } from '../check/check.ts';
 import { unlinkedSeats, type Match } from './match.ts';
 import { ownerOf } from '../../../model/license/peers.ts';
-import { isReplaced, otherHolder, poolOf } from './source.ts';
+import { isReplaced, otherResource, poolOf } from './source.ts';
 
 /** Why seats are still empty after a check that ran to its end. */
 export function diagnose(facts: Facts, match: Match): problems.Problem | undefined {
@@ -50,8 +50,8 @@ function whyUnusable(facts: Facts, instanceId: string): problems.Problem | undef
       replacementPolicy !== 'Never' &&
       problems.hasEnded(subscription, now) &&
       problems.acceptsSubscription(binding, subscription);
-    const holder = isDue && otherHolder(facts, answer);
-    return holder ? problems.notReplaced(binding, unfit, holder) : unfit;
+    const lockedTo = isDue && otherResource(facts, answer);
+    return lockedTo ? problems.notReplaced(binding, unfit, lockedTo) : unfit;
   }
   const resourceId = locks[0]?.resourceId;
   if (resourceId === undefined) return undefined;

@@ -10,7 +10,7 @@ import type { LockRecord, Records } from '../check/record.ts';
 import { mayUse, poolOf } from './source.ts';
 
 /** A record whose lock the service has just shown. */
-export interface HeldLock extends SeatPair {
+export interface OwnLock extends SeatPair {
   lock: Lock;
   answer: Answer;
   record: LockRecord;
@@ -22,29 +22,29 @@ export interface HeldLock extends SeatPair {
 
 /** The held locks, matched to the seats. */
 export interface Match {
-  held: HeldLock[];
+  own: OwnLock[];
   /** Those that are not suitable, or not locked to a desired seat's own ID. */
-  unseated: HeldLock[];
+  unseated: OwnLock[];
   /** Spare ones come last. */
   emptySeats: Seat[];
   /** The locks of spare seats, highest seat first. */
-  spare: HeldLock[];
+  spare: OwnLock[];
 }
 
 export function matchSeats(facts: Facts): Match {
-  const held = [...facts.observed.answers.values()].flatMap((answer) =>
-    answer.locks.flatMap((lock) => toHeldLock(facts, answer, lock) ?? []),
+  const own = [...facts.observed.answers.values()].flatMap((answer) =>
+    answer.locks.flatMap((lock) => toOwnLock(facts, answer, lock) ?? []),
   );
-  const best = new Map<string, HeldLock>();
-  for (const lock of held) {
+  const best = new Map<string, OwnLock>();
+  for (const lock of own) {
     const preferred = !best.has(lock.resourceId) || lock.record.lastSeen?.valid;
     if (lock.suitable && preferred) best.set(lock.resourceId, lock);
   }
   const seats = facts.goal === 'release' ? [] : facts.seats;
   const seated = new Set(seats.flatMap((seat) => best.get(seat.resourceId) ?? []));
   return {
-    held,
-    unseated: held.filter((lock) => !seated.has(lock)),
+    own,
+    unseated: own.filter((lock) => !seated.has(lock)),
     emptySeats: seats
       .filter((seat) => !best.has(seat.resourceId))
       .sort((a, b) => Number(a.spare) - Number(b.spare)),
@@ -52,7 +52,7 @@ export function matchSeats(facts: Facts): Match {
   };
 }
 
-function toHeldLock(facts: Facts, answer: Answer, lock: Lock): HeldLock | undefined {
+function toOwnLock(facts: Facts, answer: Answer, lock: Lock): OwnLock | undefined {
   const { binding, records, now } = facts;
   const { instanceId, subscription } = answer;
   const { resourceId } = lock;

@@ -3,7 +3,7 @@ import { acquire } from './acquire.ts';
 import { handOverIfWanted, read, whenFresh, type Action } from './actions.ts';
 import type { Facts } from '../check/check.ts';
 import { pairKey } from '../../../model/objects/identity.ts';
-import { matchSeats, type HeldLock, type Match } from './match.ts';
+import { matchSeats, type OwnLock, type Match } from './match.ts';
 import { ownerOf } from '../../../model/license/peers.ts';
 
 /**
@@ -19,7 +19,7 @@ export function plan(facts: Facts): Action | undefined {
   return (
     handOverToOwner(facts, match) ??
     acquire(facts, match) ??
-    extendLeases(facts, match.held, surplus) ??
+    extendLeases(facts, match.own, surplus) ??
     handOverIfWanted(facts, surplus) ??
     whenFresh(facts, surplus, (locks) => ({ do: 'release', locks }))
   );
@@ -43,18 +43,18 @@ function readReplaced({ binding, goal, records, observed }: Facts): Action | und
   return observed.hasAsked(instanceId) ? undefined : read([instanceId]);
 }
 
-function handOverToOwner(facts: Facts, { held }: Match): Action | undefined {
-  for (const lock of held) {
+function handOverToOwner(facts: Facts, { own }: Match): Action | undefined {
+  for (const lock of own) {
     const peer = ownerOf(facts, lock, lock.answer.subscription);
     if (peer) return { do: 'hand-over', lock, peer };
   }
   return undefined;
 }
 
-function extendLeases(facts: Facts, held: HeldLock[], surplus: HeldLock[]): Action | undefined {
+function extendLeases(facts: Facts, own: OwnLock[], surplus: OwnLock[]): Action | undefined {
   const leaving = new Set(surplus);
   // guard: a short lease is extended
-  const due = held.filter(
+  const due = own.filter(
     (it) =>
       it.valid &&
       it.record.lastSeen?.leased &&
@@ -65,8 +65,8 @@ function extendLeases(facts: Facts, held: HeldLock[], surplus: HeldLock[]): Acti
 }
 
 /** A seat keeps its old or expired lock until it has a better one: that may yet count again. */
-function surplusOf({ binding, goal }: Facts, { unseated, emptySeats }: Match): HeldLock[] {
-  if (goal === 'hold') return [];
+function surplusOf({ binding, goal }: Facts, { unseated, emptySeats }: Match): OwnLock[] {
+  if (goal === 'keep') return [];
   const waiting = new Set(emptySeats.map((seat) => seat.number));
   return unseated.filter((it) => !waiting.has(isPerPod(binding) ? (it.seat ?? 0) : 0));
 }

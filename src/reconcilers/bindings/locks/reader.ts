@@ -10,7 +10,7 @@ import {
 import { baseId, pairKey, type Pair, type SeatPair } from '../../../model/objects/identity.ts';
 import { counts, lacksProduct, subscriptionProblem } from '../../../model/license/problems.ts';
 import { BATCH } from './actions.ts';
-import type { Facts, Check } from '../check/check.ts';
+import { factsOf, type Check, type Facts } from '../check/check.ts';
 import { isEarlierLock, mayAdopt } from './adoption.ts';
 import { intervalOf } from '../../environment.ts';
 import { isOurs, pairFor } from './match.ts';
@@ -38,12 +38,12 @@ export function read(check: Check, instanceIds: string[], reserved = false): Pro
 }
 
 export async function reserve(check: Check, candidates: string[], count: number): Promise<void> {
-  const { binding, observed, reservation } = check;
+  const { editor, observed, reservation } = check;
   const reserved: string[] = [];
   for (const instanceId of candidates) {
     if (reserved.length === count) break;
     // A pool has others to choose from. For the named subscription, it is worth waiting.
-    const isNamed = instanceId === binding.spec.subscription.instanceId;
+    const isNamed = instanceId === editor.binding.spec.subscription.instanceId;
     if (isNamed) await reservation.take(instanceId);
     if (isNamed || reservation.tryTake(instanceId)) reserved.push(instanceId);
     else observed.contended.add(instanceId);
@@ -52,10 +52,11 @@ export async function reserve(check: Check, candidates: string[], count: number)
 }
 
 export async function list(check: Check, folderId: string): Promise<void> {
-  const { env, binding, observed, lists, listsSince, beganAt } = check;
+  const { env, service, observed, lists, listsSince, beganAt } = check;
+  const { binding } = check.editor;
   const { bindings, installation } = env.view;
   const maxAgeMs = observed.pool ? 0 : Math.min(POOL_MS, intervalOf(binding, env.policy) / 2);
-  const list = await lists.get(check, folderId, beganAt - maxAgeMs);
+  const list = await lists.get({ binding, service }, folderId, beganAt - maxAgeMs);
   const isOthers = (other: Binding): boolean => other.uid !== binding.uid;
   const subscriptions = list
     .ranked(installation.clusterId)
@@ -78,14 +79,18 @@ export function search(check: Check, folderId: string, resourceIds: string[]): P
 
 /** Only good news is taken from a list: that a lock is still held, and still counts. */
 async function takeFromLists(check: Check, instanceIds: Set<string>): Promise<void> {
-  const { records, observed, lists, listsSince } = check;
+  const { editor, service, store, observed, lists, listsSince } = check;
   // Once this check has written, a list from before it is out of date.
   if (listsSince === undefined || observed.done.size + observed.deletions.size > 0) return;
-  const locks = [...records.values()]
+  const locks = [...store.records.values()]
     .filter((it) => !it.intent && instanceIds.has(it.instanceId))
     .flatMap((it) => it.lastSeen ?? []);
   for (const folderId of new Set(locks.flatMap((lock) => lock.folderId ?? []))) {
-    const list = await lists.getIfCheaper(check, folderId, listsSince);
+    const list = await lists.getIfCheaper(
+      { binding: editor.binding, service },
+      folderId,
+      listsSince,
+    );
     if (!list) continue;
     for (const { instanceId, resourceId } of locks) {
       const subscription = list.get(instanceId);
@@ -98,28 +103,29 @@ async function takeFromLists(check: Check, instanceIds: Set<string>): Promise<vo
 
 /** Whether a list's entry shows that the lock is held and counts, and leaves nothing out. */
 function confirms(check: Check, entry: Subscription, resourceId: string): boolean {
-  const { binding, now, needsEntitlement } = check;
+  const { binding, now } = factsOf(check);
   if (!entry.locks.some((it) => it.state === 'LOCKED' && it.resourceId === resourceId))
     return false;
   // A list that leaves out the activation key must not be taken for the key's removal.
-  if (entry.entitlement === undefined && needsEntitlement(entry.id)) return false;
+  if (entry.entitlement === undefined && check.needsEntitlement(entry.id)) return false;
   return !lacksProduct(binding, entry) && !subscriptionProblem(binding, entry, now);
 }
 
 async function readOne(check: Check, instanceId: string, reserved: boolean): Promise<void> {
-  const { binding, records, observed, service, lists, elapsed: askedAt } = check;
+  const { observed, service, lists } = check;
+  const { binding, records, elapsed: askedAt } = factsOf(check);
   const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
   const isCandidate = recorded.length === 0 && instanceId !== binding.spec.subscription.instanceId;
   try {
     // An intent that led to no call cannot have a lock to look for.
     const maybeLocked = recorded.filter((it) => it.state.is !== 'Intended');
     const found = await readLocks(service, instanceId, maybeLocked);
-    const answer = { instanceId, ...found, askedAt, receivedAt: check.elapsed, reserved };
+    const answer = { instanceId, ...found, askedAt, receivedAt: check.env.elapsed(), reserved };
     if (found.subscription) lists.noteProduct(found.subscription);
     // One read then rules out every candidate with the same plan, if that is another product's.
     observed.pool?.subscriptions.forEach(observed.pool.list.withProduct);
-    if (!isCandidate) refuseUnknownState(check, answer);
-    refuseUnknownProduct(check, answer);
+    if (!isCandidate) refuseUnknownState(factsOf(check), answer);
+    refuseUnknownProduct(factsOf(check), answer);
     note(check, answer);
   } catch (error) {
     const dispensable = isCandidate
@@ -150,30 +156,36 @@ function refuseUnknownProduct({ binding, goal, now }: Facts, answer: Answer): vo
 }
 
 function note(check: Check, answer: Answer): void {
-  const { records, observed, store, leases } = check;
+  const { observed, store, leases } = check;
   observed.answers.set(answer.instanceId, answer);
-  leases.observe(answer, check.now);
+  leases.observe(answer, check.env.now());
   for (const lock of answer.locks) {
-    const pair = pairFor(check, answer.instanceId, lock);
-    const record = records.get(pairKey(pair));
+    const facts = factsOf(check);
+    const pair = pairFor(facts, answer.instanceId, lock);
+    const record = facts.records.get(pairKey(pair));
     // guard: a stranger's lock is not ours
-    if (!record && !isOurs(check, answer, lock) && !adopts(check, answer, lock)) continue;
+    if (!record && !isOurs(facts, answer, lock) && !adopts(check, answer, lock)) continue;
     // guard: a peer's lock does not prove that our call has arrived
     const byPeer =
       record !== undefined && deadlineOf(record) > 0 && mayBePeers(check, record, answer);
-    store.apply(pair, { type: 'found', byPeer }, check.elapsed);
+    store.apply(pair, { type: 'found', byPeer }, check.env.elapsed());
   }
 }
 
 function adopts(check: Check, answer: Answer, lock: Lock): boolean {
-  if (!isEarlierLock(check.env.view, check.binding, answer, lock)) return false;
-  check.observed.earlierLocks.add(pairKey(pairFor(check, answer.instanceId, lock)));
+  const facts = factsOf(check);
+  if (!isEarlierLock(check.env.view, facts.binding, answer, lock)) return false;
+  check.observed.earlierLocks.add(pairKey(pairFor(facts, answer.instanceId, lock)));
   // The reservation keeps two bindings of this process from both adopting it.
-  return mayAdopt(check, answer) && check.reservation.tryTake(answer.instanceId);
+  return mayAdopt(facts, answer) && check.reservation.tryTake(answer.instanceId);
 }
 
 /** A binding that no longer wants a lock does not keep its peers from taking the very same one. */
-function mayBePeers({ env: { view }, binding }: Check, pair: SeatPair, answer: Answer): boolean {
+function mayBePeers(
+  { env: { view }, editor: { binding } }: Check,
+  pair: SeatPair,
+  answer: Answer,
+): boolean {
   if (!isTerminating(binding) && wants(binding, pair, answer.subscription)) return false;
   return sharersOf(view, binding, [baseId(pair)]).some((other) =>
     recordsOf(other, view.installation.clusterId).has(pairKey(pair)),

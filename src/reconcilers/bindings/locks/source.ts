@@ -24,7 +24,7 @@ export function mayUse(facts: Facts, { instanceId, subscription }: Answer): bool
   const isBack =
     named.subscription !== undefined &&
     !subscriptionProblem(binding, named.subscription, facts.now) &&
-    !otherHolder(facts, named);
+    !otherResource(facts, named);
   return !isBack && servesInstead(binding, instanceId);
 }
 
@@ -58,7 +58,7 @@ export function endedOf(facts: Facts): Ended | undefined {
     // guard: only a subscription that has ended is replaced
     if (!hasEnded(subscription, now)) return undefined;
     // guard: a subscription that is locked elsewhere is not replaced
-    if (otherHolder(facts, named)) return undefined;
+    if (otherResource(facts, named)) return undefined;
     return acceptsSubscription(binding, subscription)
       ? { instanceId, folderId: subscription.folderId }
       : undefined;
@@ -67,14 +67,14 @@ export function endedOf(facts: Facts): Ended | undefined {
   // guard: a subscription whose lock is found has not been removed
   if (locks.length > 0) return stored;
   if (stored) return stored;
-  const held = status.locks?.find((it) => it.instanceId === instanceId);
-  return held?.folderId && acceptsSubscription(binding, held)
-    ? { instanceId, folderId: held.folderId }
+  const last = status.locks?.find((it) => it.instanceId === instanceId);
+  return last?.folderId && acceptsSubscription(binding, last)
+    ? { instanceId, folderId: last.folderId }
     : undefined;
 }
 
 /** The resource that holds a subscription, unless its lock is ours, or ours to adopt. */
-export function otherHolder(
+export function otherResource(
   { binding, records, observed }: Facts,
   { instanceId, locks }: Answer,
 ): string | undefined {

@@ -7,9 +7,9 @@ import { StaleError } from '../../../cluster/editor.ts';
 import { isTerminating, type Binding } from '../../../model/objects/binding.ts';
 import { isRejection, toFailure, UnknownStateError } from '../../../model/license/failure.ts';
 import { pairKey, type Pair, type SeatPair } from '../../../model/objects/identity.ts';
-import type { Check } from '../check/check.ts';
+import { factsOf, type Check } from '../check/check.ts';
 import { EXTEND_WITHIN_MS } from '../check/leases.ts';
-import type { HeldLock } from './match.ts';
+import type { OwnLock } from './match.ts';
 import { deadlineOf, mayLockAgain, needsIntent } from '../check/record.ts';
 import { toLockStatus } from './close.ts';
 import { saveIntents, saveLock } from '../check/store.ts';
@@ -25,15 +25,15 @@ export async function lock(check: Check, pairs: SeatPair[]): Promise<void> {
   });
 }
 
-export async function extend(check: Check, locks: HeldLock[]): Promise<void> {
-  const sendBy = check.elapsed + EXTEND_WITHIN_MS;
+export async function extend(check: Check, locks: OwnLock[]): Promise<void> {
+  const sendBy = check.env.elapsed() + EXTEND_WITHIN_MS;
   await check.editor.confirm();
   await sideBySide(locks, async (lock) => {
     await ensure(check, lock, sendBy, () => check.leases.extended(pairKey(lock)));
   });
 }
 
-export async function move(check: Check, from: HeldLock, to: SeatPair): Promise<void> {
+export async function move(check: Check, from: OwnLock, to: SeatPair): Promise<void> {
   const { observed, reservation } = check;
   await confirmTarget(check);
   // Keeps this process's pools off the subscription while it is free.
@@ -45,7 +45,7 @@ export async function move(check: Check, from: HeldLock, to: SeatPair): Promise<
 }
 
 /** A key that may only read finds the cluster's earlier lock too, so to find it proves no right to it. */
-async function adopt(check: Check, earlier: HeldLock): Promise<void> {
+async function adopt(check: Check, earlier: OwnLock): Promise<void> {
   const isGone = await remove(check, earlier).catch(async (error: unknown) => {
     const isOutage =
       error instanceof MarketplaceError &&
@@ -59,12 +59,12 @@ async function adopt(check: Check, earlier: HeldLock): Promise<void> {
   await keepCounting(check, earlier);
 }
 
-export async function release(check: Check, locks: HeldLock[]): Promise<void> {
+export async function release(check: Check, locks: OwnLock[]): Promise<void> {
   await Promise.all([
     // guard: a release confirms the binding
     check.editor.confirm(),
     // guard: a release confirms the target
-    isTerminating(check.binding) || confirmTarget(check),
+    isTerminating(check.editor.binding) || confirmTarget(check),
   ]);
   await sideBySide(locks, async (lock) => {
     await remove(check, lock);
@@ -72,7 +72,7 @@ export async function release(check: Check, locks: HeldLock[]): Promise<void> {
 }
 
 /** The peer records the lock before we forget it, so at no moment does nobody answer for it. */
-export async function handOver(check: Check, lock: HeldLock, peer: Binding): Promise<void> {
+export async function handOver(check: Check, lock: OwnLock, peer: Binding): Promise<void> {
   const { env, store } = check;
   const { clusterId } = env.view.installation;
   const editor = check.editor.of(env.view.bindings.get(keyOf(peer)) ?? peer);
@@ -85,20 +85,21 @@ export async function handOver(check: Check, lock: HeldLock, peer: Binding): Pro
   const repeated =
     record.intent !== undefined ||
     record.lastSeen?.leased === true ||
-    mayLockAgain(record, check.elapsed);
+    mayLockAgain(record, check.env.elapsed());
   if (recordsOf(editor.binding, clusterId).has(pairKey(lock)) && !repeated) {
     await editor.confirm();
   } else {
     // guard: a peer records a lock before we forget it
-    await saveIntents(editor, clusterId, [{ ...lock, repeated }], check.elapsed);
+    await saveIntents(editor, clusterId, [{ ...lock, repeated }], check.env.elapsed());
   }
-  store.apply(lock, { type: 'disowned' }, check.elapsed);
+  store.apply(lock, { type: 'disowned' }, check.env.elapsed());
   done(check, lock, 'handed-over');
 }
 
 /** Ends with the API server confirming the binding's version: by the write, or else by a read. */
 async function intend(check: Check, pairs: SeatPair[]): Promise<void> {
-  const { env, binding: before, editor, store, observed, elapsed: at } = check;
+  const { env, editor, store, observed } = check;
+  const [before, at] = [editor.binding, env.elapsed()];
   const unsaved = pairs.flatMap((pair) => {
     const record = store.records.get(pairKey(pair));
     const isNew = needsIntent(record, at);
@@ -113,14 +114,14 @@ async function intend(check: Check, pairs: SeatPair[]): Promise<void> {
 }
 
 /** Stores a lock that has only just been found, so that it goes on counting while it is moved. */
-async function keepCounting(check: Check, held: HeldLock): Promise<void> {
-  if (held.record.lastSeen) return;
-  const lock = toLockStatus(check, held);
+async function keepCounting(check: Check, own: OwnLock): Promise<void> {
+  if (own.record.lastSeen) return;
+  const lock = toLockStatus(factsOf(check), own);
   await saveLock(check.editor, lock);
-  check.store.apply(held, { type: 'confirmed', lock }, check.elapsed);
+  check.store.apply(own, { type: 'confirmed', lock }, check.env.elapsed());
 }
 
-async function confirmTarget({ env, binding, workload }: Check): Promise<void> {
+async function confirmTarget({ env, editor: { binding }, workload }: Check): Promise<void> {
   if (!(await isCurrent(env.client, binding, workload))) throw new StaleError(binding.identity);
 }
 
@@ -142,7 +143,7 @@ async function ensure(
   } catch (error) {
     const didNothing = error instanceof MarketplaceError && error.refused;
     // guard: a timeout is not a refusal
-    if (!didNothing) store.apply(pair, { type: 'unanswered' }, check.elapsed);
+    if (!didNothing) store.apply(pair, { type: 'unanswered' }, check.env.elapsed());
     if (!isRejection(error)) throw error;
     log().info({ instanceId, resourceId, err: error, requestId: error.requestId }, 'lock refused');
     onAnswer?.();
@@ -150,19 +151,19 @@ async function ensure(
     observed.answers.delete(instanceId);
     return false;
   }
-  store.apply(pair, { type: 'found', byPeer: false }, check.elapsed);
+  store.apply(pair, { type: 'found', byPeer: false }, check.env.elapsed());
   replaceLocks(check, instanceId, [lock]);
   return true;
 }
 
 /** Returns whether the lock is known to be gone. */
-async function remove(check: Check, held: HeldLock): Promise<boolean> {
+async function remove(check: Check, own: OwnLock): Promise<boolean> {
   const { service, observed } = check;
-  const { instanceId, lock, answer } = held;
-  const attempt = (observed.deletions.get(pairKey(held)) ?? 0) + 1;
-  observed.deletions.set(pairKey(held), attempt);
+  const { instanceId, lock, answer } = own;
+  const attempt = (observed.deletions.get(pairKey(own)) ?? 0) + 1;
+  observed.deletions.set(pairKey(own), attempt);
   if (attempt > 2) {
-    const message = `the lock ${lock.id} is still held after it was deleted twice`;
+    const message = `the lock ${lock.id} is still there after it was deleted twice`;
     throw new MarketplaceError(message, { code: 'ABORTED', call: 'Lock.Delete', refused: false });
   }
   try {
@@ -178,16 +179,16 @@ async function remove(check: Check, held: HeldLock): Promise<boolean> {
     instanceId,
     answer.locks.filter((other) => other !== lock),
   );
-  done(check, held, 'released');
+  done(check, own, 'released');
   return true;
 }
 
-function replaceLocks({ observed, leases, now }: Check, instanceId: string, locks: Lock[]): void {
+function replaceLocks({ observed, leases, env }: Check, instanceId: string, locks: Lock[]): void {
   const before = observed.answers.get(instanceId);
   if (!before) return;
   const answer = { ...before, locks, reserved: false };
   observed.answers.set(instanceId, answer);
-  leases.observe(answer, now);
+  leases.observe(answer, env.now());
 }
 
 function guardOf({ env, observed }: Check, instanceId: string, sendBy?: number): WriteOptions {

@@ -281,7 +281,7 @@ describe('a call that fails', () => {
     expect(await it.check()).toMatchObject({
       error: { code: 'UNAVAILABLE' },
       locks: [lockStatus()],
-      locksConfirmed: false,
+      is: 'failed',
       problem: undefined,
     });
   });
@@ -338,7 +338,7 @@ describe('a call that fails', () => {
     it.cloud.addFault({ method: 'Instance.Get', code: 'PERMISSION_DENIED', count: 1 });
     expect(await it.check()).toMatchObject({
       error: { code: 'PERMISSION_DENIED' },
-      locksConfirmed: true,
+      is: 'cleanup-failed',
     });
     expect(it.locks()).toEqual({ sub1: 'ID', sub2: 'ID' });
   });

@@ -21,7 +21,7 @@ const held = (deadline = 0, repeated = false, more = {}) => ({
   ...PAIR,
   lastSeen: SEEN,
   ownsIntent: false,
-  state: { is: 'Held', deadline, repeated },
+  state: { is: 'Locked', deadline, repeated },
   ...more,
 });
 const missing = (more = {}) => ({
@@ -43,9 +43,9 @@ function stateOf(record) {
 
 test.each([
   ['an intent is stored', undefined, { type: 'intended', isNew: true }, 'Intended'],
-  ['a lock with our ID is found', undefined, found, 'Held'],
+  ['a lock with our ID is found', undefined, found, 'Locked'],
   ['nothing is known, and nothing is found', undefined, missing(), 'none'],
-  ['the call succeeds', intended, found, 'Held'],
+  ['the call succeeds', intended, found, 'Locked'],
   ['the call gets no answer', intended, { type: 'unanswered' }, 'Unknown for 30 s'],
   ['the call is refused', intended, missing(), 'none'],
   ['the call is refused, and will be retried', intended, missing({ retry: true }), 'Intended'],
@@ -57,24 +57,24 @@ test.each([
   ['no lock is seen after the deadline', unknown(NOW), missing(), 'none'],
   ['the read was asked for before it', unknown(NOW), missing({ askedAt: NOW - 1 }), 'Unknown'],
   ['the read fails after the deadline', unknown(NOW), { type: 'undecided' }, 'Unknown'],
-  ['our own call has arrived', unknown(), found, 'Held for 10 s'],
+  ['our own call has arrived', unknown(), found, 'Locked for 10 s'],
   [
     "another process's only call has arrived",
     unknown(undefined, false, { ownsIntent: false }),
     found,
-    'Held',
+    'Locked',
   ],
   [
     'one of its several calls has arrived',
     unknown(undefined, true, { ownsIntent: false }),
     found,
-    'Held for 10 s, repeated',
+    'Locked for 10 s, repeated',
   ],
   [
     "the lock may be a peer's work",
     unknown(undefined, false, { ownsIntent: false }),
     { ...found, byPeer: true },
-    'Held for 10 s, repeated',
+    'Locked for 10 s, repeated',
   ],
   [
     'a second call joins one on its way',
@@ -88,8 +88,8 @@ test.each([
     { type: 'intended', isNew: true },
     'Unknown',
   ],
-  ['a read fails', held(), { type: 'undecided' }, 'Held'],
-  ['an extension gets no answer', held(), { type: 'unanswered' }, 'Held for 30 s, repeated'],
+  ['a read fails', held(), { type: 'undecided' }, 'Locked'],
+  ['an extension gets no answer', held(), { type: 'unanswered' }, 'Locked for 30 s, repeated'],
   ['it is released, or seen gone', held(), missing(), 'none'],
   [
     'it is released with a call on its way',
@@ -107,7 +107,7 @@ test.each([
 describe('at the start of a check', () => {
   const stored = { ...PAIR, intent: INTENT };
   test.each([
-    ['a confirmed lock is held', undefined, { ...PAIR, lastSeen: SEEN }, undefined, 'Held'],
+    ['a confirmed lock is held', undefined, { ...PAIR, lastSeen: SEEN }, undefined, 'Locked'],
     [
       'an intent from before a restart is waited out',
       undefined,

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { LockStore } from '../../../../src/reconcilers/bindings/check/store.ts';
-import { mayHoldLocks, recordsOf } from '../../../../src/model/license/records.ts';
+import { mayHaveLocks, recordsOf } from '../../../../src/model/license/records.ts';
 import { CLUSTER_ID, resourceIdOf } from '../../../support/manifests.ts';
 import { bindingOf, ID, lockStatus, NOW, timeAt } from '../builders.ts';
 
@@ -30,7 +30,7 @@ test.each([
 ])('the records in %s', (_, stored, records) => {
   const binding = bindingOf({}, stored);
   expect([...recordsOf(binding, CLUSTER_ID).values()]).toMatchObject(records);
-  expect(mayHoldLocks(binding)).toBe(records.length > 0);
+  expect(mayHaveLocks(binding)).toBe(records.length > 0);
 });
 
 test.each([
