@@ -124,7 +124,11 @@ export const FLOWS = {
     takesMs: NEXT_CHECK_MS,
     then(w) {
       assert.deepEqual(w.all('pods'), []);
-      assert.deepEqual(Object.keys(w.get('secrets', 'license').data), ['license.json']);
+      assert.deepEqual(Object.keys(w.get('secrets', 'license').data).sort(), [
+        'license.json',
+        'licensed',
+        'plan',
+      ]);
     },
   },
   delete: {

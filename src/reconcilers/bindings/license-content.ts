@@ -13,10 +13,13 @@ export type SecretData = Record<string, string>;
 const LICENSE_KEY = 'license.json';
 const SEAT_KEY = /^(?:activation-key|payload)(?:-(\d+))?$/;
 const PLAN_KEY = 'plan';
+const LICENSED_KEY = 'licensed';
+
+const isPlanKey = (key: string): boolean => key === PLAN_KEY || key.startsWith(ENTITLEMENT_PREFIX);
 
 /** Other tools may add keys to the Secret, and those are left alone. */
 export const isOurKey = (key: string): boolean =>
-  [LICENSE_KEY, PLAN_KEY].includes(key) || key.startsWith(ENTITLEMENT_PREFIX) || SEAT_KEY.test(key);
+  [LICENSE_KEY, LICENSED_KEY].includes(key) || isPlanKey(key) || SEAT_KEY.test(key);
 
 const strings = z.record(z.string(), z.string());
 const entry = z.object({
@@ -39,8 +42,9 @@ const document = z.object({
 });
 
 /**
- * What the licence Secret should hold. `seen` has the subscriptions that were just read; the facts
- * and keys of the others come from what was published before, so an outage empties nothing.
+ * What the licence Secret should contain. `seen` has the subscriptions that were just read from the
+ * License Manager. The facts and activation keys of the other subscriptions are copied from
+ * `before`, the Secret's previous data, so that an outage empties nothing.
  */
 export function licenseData(
   binding: Binding,
@@ -54,7 +58,7 @@ export function licenseData(
   const published = documentIn(before);
   const earlier = new Map(published?.subscriptions.map((it) => [pairKey(it), it]));
   const coverage = new Coverage(binding.spec, status);
-  // Like a key, the plan is taken away only when that is certain.
+  // license.json loses its plan only when the License Manager has confirmed the lapse.
   const kept =
     !coverage.isCertain && published?.plan
       ? { name: published.plan, entitlements: published.entitlements }
@@ -62,7 +66,11 @@ export function licenseData(
   const plan = commonPlan(binding.spec, status, now) ?? kept;
   const { enforceAfter = '' } = status;
 
-  const data = { ...keysToKeep(binding, status, coverage, before, now), ...planKeys(plan) };
+  const data: SecretData = {
+    ...keysToKeep(binding, status, coverage, before, now),
+    ...(plan ? planKeys(plan) : lastPlanKeys(binding, status, before)),
+    [LICENSED_KEY]: encode(String(isLicensed(status))),
+  };
   for (const lock of valid) {
     const subscription = read.get(lock.instanceId);
     if (subscription) setKeys(data, lock, subscription);
@@ -91,6 +99,7 @@ export function licenseData(
   return { ...data, [LICENSE_KEY]: encode(`${JSON.stringify(license, null, 2)}\n`) };
 }
 
+/** The activation keys and payloads in `before` whose seats are still paid for, or in their grace period. */
 function keysToKeep(
   { spec }: Binding,
   status: BindingStatus,
@@ -111,8 +120,25 @@ function keysToKeep(
   return Object.fromEntries(Object.entries(before).filter(([key]) => stays(key)));
 }
 
-function planKeys(plan: Plan | undefined): SecretData {
-  if (!plan) return {};
+/**
+ * The keys `plan` and `entitlement.*` of a binding that has no plan now, as after a lapse. They keep
+ * their last values. The kubelet reads a `secretKeyRef` again whenever a container restarts, and a
+ * missing key would leave that container in CreateContainerConfigError, even under Audit.
+ */
+function lastPlanKeys({ spec }: Binding, status: BindingStatus, before: SecretData): SecretData {
+  const published = Object.entries(before).filter(([key]) => isPlanKey(key));
+  // The status still names the plan if the Secret was deleted, or release 0.3 removed the keys.
+  const lapse = status.lapses?.find((it) => it.templateId);
+  const last =
+    before[PLAN_KEY] === undefined
+      ? lapse && planOf(spec, lapse)
+      : spec.plans?.find(({ name }) => encode(name) === before[PLAN_KEY]);
+  // An upgrade during the lapse may add an entitlement to that plan, and pods that read it.
+  const added = last && planKeys({ name: last.name, entitlements: last.entitlements ?? {} });
+  return { ...added, ...Object.fromEntries(published) };
+}
+
+function planKeys(plan: Plan): SecretData {
   const entitlements = Object.entries(plan.entitlements);
   const keys = entitlements.map(
     ([name, value]) => [ENTITLEMENT_PREFIX + name, encode(value)] as const,
@@ -148,9 +174,9 @@ function toEntry(
     resourceId,
     templateId,
     templateVersionId: subscription?.templateVersionId,
-    // A list may leave out the product and what describes the plan.
+    // Instance.List may leave out the product, the tariff and the period, which Instance.Get gives.
     productId: subscription?.productId === '' ? (known?.productId ?? '') : subscription?.productId,
-    // A protobuf map comes in no fixed order, and each new order would be a write.
+    // A protobuf map comes in no fixed order. Unsorted, each new order would rewrite the Secret.
     properties: Object.fromEntries(Object.entries(properties).sort(([a], [b]) => (a < b ? -1 : 1))),
     externalSubscriptionId,
     externalLicenseId,

@@ -23,7 +23,10 @@ const MAX_SECRET_BYTES = 1024 * 1024;
 /** Answers that waiting will not mend. 500 is what a broken admission webhook gives. */
 const REFUSALS = [400, 403, 413, 422, 500];
 
-/** One binding's licence Secret, and what it takes to restore it after tampering. */
+/**
+ * Writes one binding's licence Secret. It remembers the data that it last wrote, so that it can
+ * restore a Secret that someone edits or deletes while the License Manager is unreachable.
+ */
 export class LicensePublisher {
   readonly #env: Environment;
   #data: SecretData | undefined;
@@ -34,7 +37,7 @@ export class LicensePublisher {
     this.#env = env;
   }
 
-  /** Returns what the status has to say about it, if anything. */
+  /** Writes the Secret. Returns what the binding's status must report about it, if anything. */
   async publish(
     writes: Writes,
     binding: Binding,
@@ -63,11 +66,12 @@ export class LicensePublisher {
     return (secretProblem ?? leftoverSecret) ? { secretProblem, leftoverSecret } : undefined;
   }
 
-  /** The Secret under the name that the spec had before, if that one is ours. */
+  /** After `spec.licenseSecretName` has changed: the Secret under the old name, if we created it. */
   async #readPrevious(binding: Binding): Promise<RawSecret | undefined> {
     const name = binding.status.licenseSecretName;
     if (!name || name === binding.spec.licenseSecretName) return undefined;
-    // Rights by name go with the name. The Secret then stays until its owner, the binding, goes.
+    // With `rbac.minimal` we may read only the Secret under the new name, and get 403 here. The old
+    // Secret then stays until the binding, which owns it, is deleted.
     const secret = await this.#read({ namespace: binding.namespace, name }).catch(ignoring(403));
     return secret && this.#isOurs(binding, secret) ? secret : undefined;
   }
@@ -79,7 +83,7 @@ export class LicensePublisher {
     );
   }
 
-  /** By name rather than by the binding's UID, which a restore changes. */
+  /** Compares the binding's name and not its UID, because a restore from a backup changes the UID. */
   #isOurs({ name }: Binding, { metadata }: RawSecret): boolean {
     return (
       metadata.uid === this.#uid ||

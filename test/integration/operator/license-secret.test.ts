@@ -23,7 +23,8 @@ async function untilSecret(s, license, keys, name = 'license') {
   return eventually(async () => {
     const { 'license.json': json, ...rest } = await s.secretData(name);
     expect(JSON.parse(json)).toMatchObject(license);
-    expect(rest).toEqual({ plan: JSON.parse(json).plan ?? undefined, ...keys });
+    const { plan, licensed } = JSON.parse(json);
+    expect(rest).toEqual({ plan: plan ?? undefined, licensed: String(licensed), ...keys });
   });
 }
 
@@ -170,7 +171,7 @@ test.concurrent(
     const { enforceAfter } = (await s.until((it) => expect(it.status.lapses).toBeDefined())).status;
     await untilSecret(s, { ...pro, licensed: false, enforceAfter }, PRO);
     await s.edit({ enforcement: { gracePeriod: '0s' } });
-    await untilSecret(s, { plan: null }, {});
+    await untilSecret(s, { plan: null }, PRO);
 
     await s.edit({ subscription: { instanceId: 'sub2' } });
     await untilSecret(s, { plan: 'basic', licensed: true }, BASIC);
@@ -188,7 +189,10 @@ test.concurrent(
     const subscriptions = expect.arrayContaining(
       ['pro', 'basic'].map((plan) => expect.objectContaining({ plan })),
     );
-    await untilSecret(s, { plan: null, subscriptions }, {});
+    await eventually(async () => {
+      const license = JSON.parse((await s.secretData('license'))['license.json']);
+      expect(license).toMatchObject({ plan: null, subscriptions });
+    });
 
     await s.edit({ plans: plans.slice(1) });
     await untilSecret(s, { plan: 'basic' }, BASIC);

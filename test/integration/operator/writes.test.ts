@@ -193,6 +193,7 @@ test.concurrent(
       expect(await s.secretData('license')).toEqual({
         theirs: 'x',
         plan: expect.any(String),
+        licensed: 'true',
         'license.json': expect.stringContaining('licensed'),
       }),
     );

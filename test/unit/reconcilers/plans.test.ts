@@ -43,11 +43,12 @@ test('the plan lasts through the grace period, even with the lock gone, and each
   let data = {};
   const seen = play(...steps).map(({ binding, status }, n) => {
     data = licenseData(binding, status, [], data, NOW + (steps[n].at ?? 0) * 1000);
-    const { 'license.json': json, ...keys } = decoded(data);
+    const { 'license.json': json, licensed, ...keys } = decoded(data);
     const { plan, entitlements, enforceAfter } = JSON.parse(json);
-    expect([plan ?? undefined, entitlements.maxUsers]).toEqual([
+    expect([plan ?? undefined, entitlements.maxUsers, licensed]).toEqual([
       status.plan,
-      keys['entitlement.maxUsers'],
+      status.plan && keys['entitlement.maxUsers'],
+      String(JSON.parse(json).licensed),
     ]);
     const event = transitions(binding.status, status).find(
       ({ reason }) => reason === 'PlanChanged',
@@ -58,7 +59,7 @@ test('the plan lasts through the grace period, even with the lock gone, and each
   expect(seen).toEqual([
     [PRO_KEYS, undefined, undefined],
     [PRO_KEYS, timeAt(3600), undefined],
-    [{}, undefined, 'The plan is now unset, and was pro.'],
+    [PRO_KEYS, undefined, 'The plan is now unset, and was pro.'],
     [
       { plan: 'basic', 'entitlement.maxUsers': '50', 'entitlement.trial': '' },
       undefined,
@@ -79,4 +80,28 @@ test('a binding that was restored with no status keeps the published plan until 
     plan: 'pro',
     'entitlement.maxUsers': '500',
   });
+});
+
+const encoded = (keys) =>
+  Object.fromEntries(Object.entries(keys).map(([key, value]) => [key, btoa(value)]));
+
+// prettier-ignore
+test.each([
+  ['keeps its last values', { plan: 'pro', 'entitlement.maxUsers': '9' }, { plan: 'pro', 'entitlement.maxUsers': '9' }],
+  ['keeps a plan that the spec no longer has', { plan: 'old', 'entitlement.x': '1' }, { plan: 'old', 'entitlement.x': '1' }],
+  ['gains an entitlement that an upgrade added', { plan: 'pro' }, { plan: 'pro', 'entitlement.maxUsers': '500' }],
+  ['gets back the keys that it has lost', {}, { plan: 'pro', 'entitlement.maxUsers': '500' }],
+])('after a lapse, the Secret %s, so that containers can restart', (_, before, after) => {
+  const spec = { plans, enforcement: { mode: 'Audit', gracePeriod: '0s' } };
+  const { binding, status } = play(
+    { spec, found: { locks: [pro()] }, outcome: ANSWERED },
+    { found: { locks: [] }, outcome: EXPIRED },
+    { at: 3600 },
+  ).at(-1);
+
+  const data = licenseData(binding, status, [], encoded(before), NOW + 3_600_000);
+
+  const { 'license.json': json, ...keys } = decoded(data);
+  expect(keys).toEqual({ ...after, licensed: 'false' });
+  expect(JSON.parse(json)).toMatchObject({ licensed: false, plan: null, entitlements: {} });
 });
