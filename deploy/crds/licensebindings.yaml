@@ -6,7 +6,7 @@ metadata:
   labels:
     app.kubernetes.io/name: licenselock
   annotations:
-    licenselock.dev/crd-revision: "3"
+    licenselock.dev/crd-revision: "4"
 spec:
   group: licenselock.dev
   scope: Namespaced
@@ -123,22 +123,16 @@ spec:
                   required:
                     - kind
                     - name
-                  description: The workload to license, in the binding's namespace.
                   x-kubernetes-validations:
                     - rule: "!has(self.apiVersion) || (self.apiVersion == 'v1') == (self.kind in ['Pod', 'pod'])"
                       message: must be v1 for a Pod and apps/v1 for the other kinds
                       fieldPath: .apiVersion
+                  description: The workload to license, in the binding's namespace.
                 podSelector:
                   type: object
                   properties:
                     matchLabels:
-                      description: Labels that it must have, up to 32.
-                      maxProperties: 32
-                      x-kubernetes-validations:
-                        - rule: self.all(key,
-                            key.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$')
-                            && key.indexOf('/') <= 253)
-                          message: must have label keys, such as app or app.kubernetes.io/instance
+                      description: Labels that must all be present, up to 32.
                       type: object
                       additionalProperties:
                         type: string
@@ -147,8 +141,14 @@ spec:
                           - rule: self.matches(r'^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$')
                             message: 'must be a label value: letters, digits, "-", "_" and ".", with a letter or digit at each
                               end'
+                      maxProperties: 32
+                      x-kubernetes-validations:
+                        - rule: self.all(key,
+                            key.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$')
+                            && key.indexOf('/') <= 253)
+                          message: must have label keys, such as app or app.kubernetes.io/instance
                     matchExpressions:
-                      description: Further conditions on its labels, up to 16.
+                      description: Further conditions on the labels, up to 16.
                       maxItems: 16
                       type: array
                       items:
@@ -189,23 +189,17 @@ spec:
                           - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                             message: must be set for In and NotIn, and left out for Exists and DoesNotExist
                             fieldPath: .values
-                  description: The pods to license, in the binding's namespace, whoever owns them. Alone, or beside
-                    targetRef.
                   x-kubernetes-validations:
                     - rule: (has(self.matchLabels) && size(self.matchLabels) > 0) || (has(self.matchExpressions) &&
                         size(self.matchExpressions) > 0)
                       message: "may not be empty: set matchLabels or matchExpressions"
+                  description: The pods to license, in the binding's namespace, whoever owns them. Use it alone, or
+                    beside targetRef.
                 namespaceSelector:
                   type: object
                   properties:
                     matchLabels:
-                      description: Labels that it must have, up to 32.
-                      maxProperties: 32
-                      x-kubernetes-validations:
-                        - rule: self.all(key,
-                            key.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$')
-                            && key.indexOf('/') <= 253)
-                          message: must have label keys, such as app or app.kubernetes.io/instance
+                      description: Labels that must all be present, up to 32.
                       type: object
                       additionalProperties:
                         type: string
@@ -214,8 +208,14 @@ spec:
                           - rule: self.matches(r'^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$')
                             message: 'must be a label value: letters, digits, "-", "_" and ".", with a letter or digit at each
                               end'
+                      maxProperties: 32
+                      x-kubernetes-validations:
+                        - rule: self.all(key,
+                            key.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$')
+                            && key.indexOf('/') <= 253)
+                          message: must have label keys, such as app or app.kubernetes.io/instance
                     matchExpressions:
-                      description: Further conditions on its labels, up to 16.
+                      description: Further conditions on the labels, up to 16.
                       maxItems: 16
                       type: array
                       items:
@@ -256,24 +256,25 @@ spec:
                           - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
                             message: must be set for In and NotIn, and left out for Exists and DoesNotExist
                             fieldPath: .values
-                  description: Extends podSelector to these namespaces, under the same lock; {} is all but
-                    kube-system. Only for a binding in the operator's own namespace.
+                  description: Applies podSelector in these namespaces too, under the same lock. {} means every
+                    namespace but kube-system. Allowed only for a binding in the operator's own
+                    namespace.
                 subscription:
                   type: object
                   properties:
                     instanceId:
-                      description: Lock this subscription.
+                      description: Lock this subscription. With freePlan, it may be missing or empty.
                       type: string
                       maxLength: 100
                       x-kubernetes-validations:
-                        - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                        - rule: self.matches(r'^[\s\v\pZ\x{feff}]*([a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*)?$')
                           message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
                     folderId:
                       description: "A pool: take free subscriptions from this folder. Needs productIds or templateIds."
                       type: string
                       maxLength: 100
                       x-kubernetes-validations:
-                        - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                        - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*$')
                           message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
                     claim:
                       type: object
@@ -300,19 +301,19 @@ spec:
                           required:
                             - name
                         productInstanceId:
-                          description: Take up this claim with no token, if it is on the binding's own resource ID.
+                          description: A purchase that was claimed earlier for this binding's resource ID. It needs no token.
                           type: string
                           maxLength: 100
                           x-kubernetes-validations:
-                            - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                            - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*$')
                               message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
                         instanceId:
-                          description: The subscription that came with that purchase. The service cannot be asked for it, and
-                            without it only the product instance is checked.
+                          description: The subscription that came with productInstanceId. The service cannot look it up, so
+                            without this field only the product instance is checked.
                           type: string
                           maxLength: 100
                           x-kubernetes-validations:
-                            - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                            - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*$')
                               message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
                         resourceInfo:
                           description: Sent with the claim, and stored by Marketplace.
@@ -324,20 +325,21 @@ spec:
                               maxLength: 256
                             data:
                               description: Further facts, up to 64.
-                              maxProperties: 64
                               type: object
                               additionalProperties:
                                 type: string
                                 maxLength: 1024
-                      description: Claim a SaaS purchase token. A claim cannot be undone.
+                              maxProperties: 64
                       x-kubernetes-validations:
                         - rule: has(self.tokenSecretRef) || has(self.productInstanceId)
                           message: set tokenSecretRef, productInstanceId or both
                         - rule: "!has(self.instanceId) || has(self.productInstanceId)"
                           message: needs productInstanceId
                           fieldPath: .instanceId
+                      description: Claim a SaaS purchase token. A claim cannot be undone.
                     productIds:
-                      description: The products that count, whatever the plan. Private offers and new plans pass too.
+                      description: Accept subscriptions to these products, on any plan. That includes private offers and
+                        plans added later.
                       minItems: 1
                       maxItems: 64
                       type: array
@@ -345,11 +347,11 @@ spec:
                         type: string
                         maxLength: 100
                         x-kubernetes-validations:
-                          - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                          - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*$')
                             message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
                     templateIds:
-                      description: The plans that count, beside productIds. With neither list, any product's subscription
-                        passes.
+                      description: Accept subscriptions on these plans, as well as those of productIds. With neither list,
+                        a subscription to any product is accepted.
                       minItems: 1
                       maxItems: 64
                       type: array
@@ -357,15 +359,16 @@ spec:
                         type: string
                         maxLength: 100
                         x-kubernetes-validations:
-                          - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                          - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*$')
                             message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
-                  description: "Where the licence comes from: one of instanceId, folderId and claim."
                   x-kubernetes-validations:
-                    - rule: "[has(self.instanceId), has(self.folderId), has(self.claim)].exists_one(set, set)"
+                    - rule: "[(has(self.instanceId) && self.instanceId.matches('[a-zA-Z0-9]')), has(self.folderId),
+                        has(self.claim)].filter(set, set).size() <= 1"
                       message: set exactly one of instanceId, folderId and claim
                     - rule: "!has(self.folderId) || has(self.templateIds) || has(self.productIds)"
                       message: is required with folderId unless productIds is set, so that no other product is taken
                       fieldPath: .templateIds
+                  description: "Where the licence comes from: one of instanceId, folderId and claim."
                 plans:
                   maxItems: 32
                   type: array
@@ -380,7 +383,8 @@ spec:
                             message: "must be a name such as pro: one line, with no space at either end"
                         description: What the product calls the plan.
                       templateIds:
-                        description: The Marketplace plans that it stands for. Left out, it matches any, so put it last.
+                        description: The Marketplace plans that this entry stands for. An entry without templateIds matches
+                          every plan, so put it last.
                         minItems: 1
                         maxItems: 64
                         type: array
@@ -388,26 +392,248 @@ spec:
                           type: string
                           maxLength: 100
                           x-kubernetes-validations:
-                            - rule: self.matches(r'^[\s\xa0]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\xa0]*$')
+                            - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[a-zA-Z0-9][-_.a-zA-Z0-9]*[\s\v\pZ\x{feff}]*$')
                               message: 'must be an ID as the cloud console shows it: letters, digits, "-", "_" and "."'
                       entitlements:
                         description: Values for the product to read from the licence Secret, up to 64.
+                        type: object
+                        additionalProperties:
+                          type: string
+                          maxLength: 4096
                         maxProperties: 64
                         x-kubernetes-validations:
                           - rule: self.all(name, name.matches(r'^[-._a-zA-Z0-9]+$') && size(name) <= 241)
                             message: "must have names that fit a Secret's key: up to 241 letters, digits, \"-\", \"_\" and
                               \".\""
-                        type: object
-                        additionalProperties:
-                          type: string
-                          maxLength: 4096
+                      limits:
+                        description: How much the plan allows, up to 16 limits. After the grace period, new pods of a limit
+                          that is exceeded are refused. A limit never evicts.
+                        maxItems: 16
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 63
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'^[A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?$')
+                                  message: 'must be a name such as databases: letters, digits, "-", "_" and ".", with a letter or
+                                    digit at each end'
+                              description: What the status, the metrics and the licence Secret call this limit.
+                            podSelector:
+                              type: object
+                              properties:
+                                matchLabels:
+                                  description: Labels that must all be present, up to 32.
+                                  type: object
+                                  additionalProperties:
+                                    type: string
+                                    maxLength: 63
+                                    pattern: ^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$
+                                  maxProperties: 32
+                                  x-kubernetes-validations:
+                                    - rule: self.all(key,
+                                        key.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$')
+                                        && key.indexOf('/') <= 253)
+                                      message: must have label keys, such as app or app.kubernetes.io/instance
+                                matchExpressions:
+                                  description: Further conditions on the labels, up to 16.
+                                  maxItems: 16
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      key:
+                                        type: string
+                                        maxLength: 317
+                                        pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$
+                                        x-kubernetes-validations:
+                                          - rule: self.indexOf('/') <= 253
+                                            message: must have a prefix of at most 253 characters
+                                        description: The label's key.
+                                      operator:
+                                        type: string
+                                        enum:
+                                          - In
+                                          - NotIn
+                                          - Exists
+                                          - DoesNotExist
+                                        description: In, NotIn, Exists or DoesNotExist.
+                                      values:
+                                        description: The values, for In and NotIn.
+                                        maxItems: 64
+                                        type: array
+                                        items:
+                                          type: string
+                                          maxLength: 63
+                                          pattern: ^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$
+                                    required:
+                                      - key
+                                      - operator
+                                    x-kubernetes-validations:
+                                      - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                        message: must be set for In and NotIn, and left out for Exists and DoesNotExist
+                                        fieldPath: .values
+                              description: Which of the binding's pods count towards this limit. Without a selector, all of them
+                                count.
+                            unit:
+                              type: string
+                              enum:
+                                - Pods
+                                - Nodes
+                                - CPU
+                              description: Pods counts the pods, and Nodes the nodes that they run on. CPU adds up the CPU limits
+                                of their containers, or the request where there is no limit, in
+                                whole cores rounded up.
+                            max:
+                              type: integer
+                              minimum: 0
+                              maximum: 1000000000
+                              description: The most that the plan allows. 0 means that the plan does not include these pods.
+                              format: int64
+                          required:
+                            - name
+                            - unit
+                            - max
+                        x-kubernetes-validations:
+                          - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                            message: may not have two limits of the same name
                     required:
                       - name
-                  description: "Names what was bought: the first entry that matches is the plan. It never decides what
-                    counts."
                   x-kubernetes-validations:
                     - rule: self.all(a, self.exists_one(b, a.name == b.name))
                       message: may not have two plans of the same name
+                  description: The product's editions. The first entry that matches the locked subscription is the
+                    plan. Whether a subscription is accepted depends only on spec.subscription.
+                freePlan:
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 63
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^[^\p{Cc}\p{Z}](\P{Cc}*[^\p{Cc}\p{Z}])?$')
+                          message: "must be a name such as pro: one line, with no space at either end"
+                      description: What the product calls the free plan.
+                    entitlements:
+                      description: Values for the product to read from the licence Secret, up to 64.
+                      type: object
+                      additionalProperties:
+                        type: string
+                        maxLength: 4096
+                      maxProperties: 64
+                      x-kubernetes-validations:
+                        - rule: self.all(name, name.matches(r'^[-._a-zA-Z0-9]+$') && size(name) <= 241)
+                          message: "must have names that fit a Secret's key: up to 241 letters, digits, \"-\", \"_\" and
+                            \".\""
+                    limits:
+                      description: How much the plan allows, up to 16 limits. After the grace period, new pods of a limit
+                        that is exceeded are refused. A limit never evicts.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 63
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^[A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?$')
+                                message: 'must be a name such as databases: letters, digits, "-", "_" and ".", with a letter or
+                                  digit at each end'
+                            description: What the status, the metrics and the licence Secret call this limit.
+                          podSelector:
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: Labels that must all be present, up to 32.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 63
+                                  pattern: ^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$
+                                maxProperties: 32
+                                x-kubernetes-validations:
+                                  - rule: self.all(key,
+                                      key.matches(r'^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$')
+                                      && key.indexOf('/') <= 253)
+                                    message: must have label keys, such as app or app.kubernetes.io/instance
+                              matchExpressions:
+                                description: Further conditions on the labels, up to 16.
+                                maxItems: 16
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    key:
+                                      type: string
+                                      maxLength: 317
+                                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$
+                                      x-kubernetes-validations:
+                                        - rule: self.indexOf('/') <= 253
+                                          message: must have a prefix of at most 253 characters
+                                      description: The label's key.
+                                    operator:
+                                      type: string
+                                      enum:
+                                        - In
+                                        - NotIn
+                                        - Exists
+                                        - DoesNotExist
+                                      description: In, NotIn, Exists or DoesNotExist.
+                                    values:
+                                      description: The values, for In and NotIn.
+                                      maxItems: 64
+                                      type: array
+                                      items:
+                                        type: string
+                                        maxLength: 63
+                                        pattern: ^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$
+                                  required:
+                                    - key
+                                    - operator
+                                  x-kubernetes-validations:
+                                    - rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                                      message: must be set for In and NotIn, and left out for Exists and DoesNotExist
+                                      fieldPath: .values
+                            description: Which of the binding's pods count towards this limit. Without a selector, all of them
+                              count.
+                          unit:
+                            type: string
+                            enum:
+                              - Pods
+                              - Nodes
+                              - CPU
+                            description: Pods counts the pods, and Nodes the nodes that they run on. CPU adds up the CPU limits
+                              of their containers, or the request where there is no limit, in whole
+                              cores rounded up.
+                          max:
+                            type: integer
+                            minimum: 0
+                            maximum: 1000000000
+                            description: The most that the plan allows. 0 means that the plan does not include these pods.
+                            format: int64
+                        required:
+                          - name
+                          - unit
+                          - max
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: may not have two limits of the same name
+                    duration:
+                      description: Makes the free plan a trial of this length, such as 30d, counted from the binding's
+                        creation.
+                      type: string
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^ *(0|([0-9]{1,6} ?[sS] *|[0-9]{1,5}(\.[0-9])? ?[mhHdD] *)+) *$')
+                          message: must be a duration such as 90s, 5m, 1h30m or 3d (m means minutes)
+                        - rule: self.matches('[1-9]')
+                          message: must be at least 1s
+                  required:
+                    - name
+                  description: The plan that applies while no subscription licenses the product.
                 lockPer:
                   default: Workload
                   description: Workload takes one subscription. Pod takes one for each replica, from a pool.
@@ -422,7 +648,7 @@ spec:
                   type: string
                   maxLength: 128
                   x-kubernetes-validations:
-                    - rule: self.matches(r'^[\s\xa0]*[!-~]+[\s\xa0]*$')
+                    - rule: self.matches(r'^[\s\v\pZ\x{feff}]*[!-~]+[\s\v\pZ\x{feff}]*$')
                       message: must be ASCII with no spaces inside
                 credentialsRef:
                   description: A Secret with an authorized key, used instead of the operator's own credentials.
@@ -456,7 +682,7 @@ spec:
                       message: must be at least 1s
                 outageTolerance:
                   default: 72h
-                  description: How long a lock that cannot be verified still counts.
+                  description: How long the licence stays valid while the License Manager cannot be asked.
                   type: string
                   maxLength: 32
                   x-kubernetes-validations:
@@ -526,12 +752,35 @@ spec:
                         - AdmissionPolicy
                     gracePeriod:
                       default: 24h
-                      description: From the loss of a licence to enforcement.
+                      description: How long enforcement waits after the licence is lost, or a limit is exceeded.
                       type: string
                       maxLength: 32
                       x-kubernetes-validations:
                         - rule: self.matches(r'^ *(0|([0-9]{1,6} ?[sS] *|[0-9]{1,5}(\.[0-9])? ?[mhHdD] *)+) *$')
                           message: must be a duration such as 90s, 5m, 1h30m or 3d (m means minutes)
+                    resources:
+                      description: Without a licence, refuse new objects of these resources instead of new pods. Each is
+                        plural.group, such as clusters.postgresql.cnpg.io.
+                      minItems: 1
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 253
+                        x-kubernetes-validations:
+                          - rule: self.matches(r'^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                            message: must be a resource as plural.group, such as clusters.postgresql.cnpg.io
+                          - rule: self != 'pods'
+                            message: "may not be pods: to refuse pods, leave out enforcement.resources"
+                          - rule: self != 'licensebindings.licenselock.dev'
+                            message: "may not be licensebindings.licenselock.dev: a lapse would refuse the binding that ends it"
+                  x-kubernetes-validations:
+                    - rule: "!has(self.resources) || self.method == 'AdmissionPolicy'"
+                      message: "needs method AdmissionPolicy: a scheduling gate can only hold back pods"
+                      fieldPath: .resources
+                    - rule: "!has(self.resources) || self.mode != 'Evict'"
+                      message: "cannot go with mode Evict, since it leaves all pods alone: use Gate"
+                      fieldPath: .resources
                 licenseSecretName:
                   description: Publish the licence to the product in a Secret of this name.
                   type: string
@@ -551,17 +800,25 @@ spec:
                       message: "is immutable: delete the binding and create it again"
                 suspend:
                   default: false
-                  description: Stop checking and enforcing. Deletion still releases.
+                  description: Stop checking and enforcing. Deleting the binding still releases its locks.
                   type: boolean
               required:
                 - subscription
-              description: Which subscription to lock to which workload.
               x-kubernetes-validations:
+                - rule: has(self.freePlan) || !has(self.subscription.instanceId) || (has(self.subscription.instanceId)
+                    && self.subscription.instanceId.matches('[a-zA-Z0-9]'))
+                  message: "may be empty only with freePlan: set it to the ID of a subscription"
+                  fieldPath: .subscription.instanceId
+                - rule: has(self.freePlan) || has(self.subscription.instanceId) || (has(self.subscription.folderId) ||
+                    has(self.subscription.claim))
+                  message: set exactly one of instanceId, folderId and claim
+                  fieldPath: .subscription
                 - rule: self.lockPer != 'Pod' || has(self.subscription.folderId)
                   message: "Pod needs a pool: set subscription.folderId"
                   fieldPath: .lockPer
-                - rule: has(self.targetRef) || has(self.podSelector)
-                  message: set targetRef, podSelector or both
+                - rule: has(self.targetRef) || has(self.podSelector) || (has(self.subscription.claim) &&
+                    self.enforcement.mode == 'Audit')
+                  message: "set targetRef, podSelector or both: only a claim in Audit mode needs neither"
                 - rule: self.lockPer != 'Pod' || !has(self.podSelector)
                   message: "Pod cannot go with podSelector: seats are counted for one workload"
                   fieldPath: .lockPer
@@ -569,22 +826,35 @@ spec:
                   message: "Pod cannot go with enforcement.method AdmissionPolicy: a policy cannot count seats, so use
                     SchedulingGate"
                   fieldPath: .lockPer
+                - rule: self.lockPer != 'Pod' || !(has(self.plans) && self.plans.exists(plan, has(plan.limits) &&
+                    size(plan.limits) > 0) || has(self.freePlan) && has(self.freePlan.limits) &&
+                    size(self.freePlan.limits) > 0)
+                  message: "Pod cannot go with limits: each pod has a subscription of its own, so there is no one plan
+                    to count against"
+                  fieldPath: .lockPer
+                - rule: "!has(self.freePlan) || !has(self.plans) || self.plans.all(plan, plan.name !=
+                    self.freePlan.name)"
+                  message: must differ from the names in plans, or status.plan could mean either
+                  fieldPath: .freePlan.name
                 - rule: "!has(self.namespaceSelector) || (has(self.podSelector) && self.enforcement.method ==
                     'AdmissionPolicy')"
                   message: needs podSelector, and enforcement.method AdmissionPolicy
                   fieldPath: .namespaceSelector
-                - rule: self.replacementPolicy == 'Never' || (has(self.subscription.instanceId) &&
-                    (has(self.subscription.productIds) || has(self.subscription.templateIds)))
+                - rule: self.replacementPolicy == 'Never' || (!(has(self.subscription.folderId) ||
+                    has(self.subscription.claim)) && (has(self.subscription.productIds) ||
+                    has(self.subscription.templateIds)))
                   message: SameFolder needs subscription.instanceId, and productIds or templateIds so that no other
                     product is taken
                   fieldPath: .replacementPolicy
-                - rule: self.adoptionPolicy == 'Never' || has(self.subscription.instanceId)
+                - rule: self.adoptionPolicy == 'Never' || !(has(self.subscription.folderId) ||
+                    has(self.subscription.claim))
                   message: SameCluster needs subscription.instanceId
                   fieldPath: .adoptionPolicy
                 - rule: "!has(self.licenseSecretName) || !has(self.credentialsRef) || self.licenseSecretName !=
                     self.credentialsRef.name"
                   message: must differ from credentialsRef.name
                   fieldPath: .licenseSecretName
+              description: Which subscription to lock to which workload.
             status:
               default:
                 observedGeneration: -1

@@ -32,7 +32,8 @@ export interface Definition {
 const ready = (field: string): string => `.status.conditions[?(@.type=="Ready")].${field}`;
 
 const COLUMNS = [
-  // A path has no "or else". Only one of the spec and the status has a targetRef.
+  // A column's path cannot fall back to another. So `*` matches spec.targetRef, or for a binding with
+  // only a podSelector, the status.targetRef that the operator writes in its place.
   { name: 'Kind', jsonPath: '.*.targetRef.kind' },
   { name: 'Target', jsonPath: '.*.targetRef.name' },
   { name: 'Ready', jsonPath: ready('status') },
@@ -54,7 +55,7 @@ const COLUMNS = [
 export function bindingSchema(): Schema {
   const object = z.object({ spec: specSchema, status: statusSchema.prefault({}) });
   const generated = z.toJSONSchema(object, { io: 'input', target: 'openapi-3.0' }) as Schema;
-  const { spec = {}, status } = rewrite(generated, toStructural).properties ?? {};
+  const { spec = {}, status = {} } = rewrite(generated, toStructural).properties ?? {};
   return {
     type: 'object',
     description: 'A LicenseBinding locks Yandex Cloud Marketplace subscriptions to a workload.',
@@ -65,12 +66,12 @@ export function bindingSchema(): Schema {
       metadata: { type: 'object' },
       spec,
       // Without a status, kstatus would read a binding that nobody has looked at as healthy.
-      status: { ...status, default: { observedGeneration: -1 } },
+      status: { ...rewrite(status, toUnbounded), default: { observedGeneration: -1 } },
     },
   };
 }
 
-/** The CRD that validates. */
+/** The CRD with all its rules, which `crds apply` and the chart's hook install. */
 export function strictDefinition(): Definition {
   const definition = define(bindingSchema());
   definition.metadata.annotations = { [CRD_REVISION_ANNOTATION]: String(CRD_REVISION) };
@@ -138,12 +139,18 @@ function rewrite(schema: Schema, change: (node: Schema) => Schema): Schema {
 }
 
 function toStructural(node: Schema): Schema {
-  const kept = without(node, /^(propertyNames|minimum|maximum)$/);
+  // A CRD may not have this keyword. zod only uses it to say that a map's keys are strings.
+  const kept = without(node, /^propertyNames$/);
   return node.type === 'integer' ? { ...kept, format: 'int64' } : kept;
 }
 
+/** zod bounds every integer at 2^53, which says nothing about a status that only the operator writes. */
+function toUnbounded(node: Schema): Schema {
+  return without(node, /^(minimum|maximum)$/);
+}
+
 function toLenient(node: Schema): Schema {
-  const kept = without(node, /^(enum|required|pattern|(min|max)[A-Z].*|x-kubernetes-validations)$/);
+  const kept = without(node, /^(enum|required|pattern|(min|max).*|x-kubernetes-validations)$/);
   // The key of a list-map has to stay required.
   if (node.properties?.type) kept.required = ['type'];
   return node.properties ? { ...kept, 'x-kubernetes-preserve-unknown-fields': true } : kept;

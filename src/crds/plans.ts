@@ -1,50 +1,98 @@
 import * as z from 'zod';
-import { cloudId, rules, SECRET_KEY, text } from './fields.ts';
+import {
+  celMatches,
+  cloudId,
+  duration,
+  hasUniqueNames,
+  isNotZero,
+  SECRET_KEY,
+  text,
+} from './fields.ts';
+import { LIMIT_UNITS } from './names.ts';
+import { withMaxEntries, withRules } from './rules.ts';
+import { limitSelector } from './selector.ts';
 
-/** An entitlement's key in the licence Secret is its name after this. */
+/** In the licence Secret, the entitlement `maxUsers` has the key `entitlement.maxUsers`. */
 export const ENTITLEMENT_PREFIX = 'entitlement.';
 
-const MAX_NAME = 253 - ENTITLEMENT_PREFIX.length;
-const NAMES_HINT = `must have names that fit a Secret's key: up to ${MAX_NAME} letters, digits, "-", "_" and "."`;
-const REPEATED = 'may not have two plans of the same name';
+const MAX_ENTITLEMENT_NAME = 253 - ENTITLEMENT_PREFIX.length;
 
-const isEntitlementName = (name: string): boolean =>
-  SECRET_KEY.test(name) && name.length <= MAX_NAME;
+const planName = text(
+  /^[^\p{Cc}\p{Z}](\P{Cc}*[^\p{Cc}\p{Z}])?$/u,
+  63,
+  'must be a name such as pro: one line, with no space at either end',
+);
+
+const entitlements = withRules(withMaxEntries(z.record(z.string(), z.string().max(4096)), 64), {
+  message: `must have names that fit a Secret's key: up to ${MAX_ENTITLEMENT_NAME} letters, digits, "-", "_" and "."`,
+  cel: `self.all(name, ${celMatches('name', SECRET_KEY)} && size(name) <= ${MAX_ENTITLEMENT_NAME})`,
+  holds: (map) =>
+    Object.keys(map).every((name) => SECRET_KEY.test(name) && name.length <= MAX_ENTITLEMENT_NAME),
+})
+  .optional()
+  .describe('Values for the product to read from the licence Secret, up to 64.');
+
+const limit = z.object({
+  name: text(
+    /^[A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?$/,
+    63,
+    'must be a name such as databases: letters, digits, "-", "_" and ".", with a letter or digit at each end',
+  ).describe('What the status, the metrics and the licence Secret call this limit.'),
+  podSelector: limitSelector.optional(),
+  unit: z
+    .enum(LIMIT_UNITS)
+    .describe(
+      'Pods counts the pods, and Nodes the nodes that they run on. CPU adds up the CPU limits of their containers, or the request where there is no limit, in whole cores rounded up.',
+    ),
+  max: z
+    .int()
+    .min(0, 'must be 0 or more')
+    .max(1_000_000_000)
+    .describe('The most that the plan allows. 0 means that the plan does not include these pods.'),
+});
+
+const limits = withRules(
+  z.array(limit).max(16),
+  hasUniqueNames('may not have two limits of the same name'),
+)
+  .optional()
+  .describe(
+    'How much the plan allows, up to 16 limits. After the grace period, new pods of a limit that is exceeded are refused. A limit never evicts.',
+  );
 
 const plan = z.object({
-  name: text(
-    /^[^\p{Cc}\p{Z}](\P{Cc}*[^\p{Cc}\p{Z}])?$/u,
-    63,
-    'must be a name such as pro: one line, with no space at either end',
-  ).describe('What the product calls the plan.'),
+  name: planName.describe('What the product calls the plan.'),
   templateIds: z
     .array(cloudId)
     .min(1)
     .max(64)
     .optional()
     .describe(
-      'The Marketplace plans that it stands for. Left out, it matches any, so put it last.',
+      'The Marketplace plans that this entry stands for. An entry without templateIds matches every plan, so put it last.',
     ),
-  entitlements: z
-    .record(z.string(), z.string().max(4096))
-    .refine((it) => Object.keys(it).every(isEntitlementName), NAMES_HINT)
-    .optional()
-    .meta({
-      description: 'Values for the product to read from the licence Secret, up to 64.',
-      maxProperties: 64,
-      ...rules({
-        rule: `self.all(name, name.matches(r'${SECRET_KEY.source}') && size(name) <= ${MAX_NAME})`,
-        message: NAMES_HINT,
-      }),
-    }),
+  entitlements,
+  limits,
 });
 
-export const plans = z
-  .array(plan)
-  .max(32)
-  .refine((list) => new Set(list.map(({ name }) => name)).size === list.length, REPEATED)
-  .meta({
-    description:
-      'Names what was bought: the first entry that matches is the plan. It never decides what counts.',
-    ...rules({ rule: 'self.all(a, self.exists_one(b, a.name == b.name))', message: REPEATED }),
-  });
+export const plans = withRules(
+  z.array(plan).max(32),
+  hasUniqueNames('may not have two plans of the same name'),
+).describe(
+  "The product's editions. The first entry that matches the locked subscription is the plan. Whether a subscription is accepted depends only on spec.subscription.",
+);
+
+export const freePlan = z
+  .object({
+    name: planName.describe('What the product calls the free plan.'),
+    entitlements,
+    limits,
+    duration: withRules(duration, isNotZero)
+      .optional()
+      .describe(
+        "Makes the free plan a trial of this length, such as 30d, counted from the binding's creation.",
+      ),
+  })
+  .describe('The plan that applies while no subscription licenses the product.');
+
+export type Limit = z.output<typeof limit>;
+export type FreePlan = z.output<typeof freePlan>;

@@ -1,84 +1,87 @@
 import * as z from 'zod';
-import { rules, text } from './fields.ts';
+import { celMatches, text } from './fields.ts';
+import { withMaxEntries, withRules, type Rule } from './rules.ts';
 
 export type Labels = Readonly<Record<string, string>>;
 
 const LABEL_KEY =
   /^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*[/])?[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?$/;
+const LABEL_VALUE = /^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$/;
 const MAX_PREFIX = 253;
-const LONG_PREFIX = `must have a prefix of at most ${MAX_PREFIX} characters`;
-const KEY_HINT = 'must be a label key, such as app or app.kubernetes.io/instance';
-const KEYS_HINT = 'must have label keys, such as app or app.kubernetes.io/instance';
-const VALUES_HINT = 'must be set for In and NotIn, and left out for Exists and DoesNotExist';
-const EMPTY = 'may not be empty: set matchLabels or matchExpressions';
 
-const isLabelKey = (key: string): boolean => LABEL_KEY.test(key) && key.indexOf('/') <= MAX_PREFIX;
+/**
+ * Like `text`, but the API server checks an OpenAPI `pattern`. It refuses a CRD whose CEL rules could
+ * cost too much, as a regex on every label of every limit of every plan would.
+ */
+const cheapText: typeof text = (pattern, maxLength, message) =>
+  z.string().max(maxLength).regex(pattern, message);
 
-const labelValue = text(
-  /^([A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?)?$/,
-  63,
-  'must be a label value: letters, digits, "-", "_" and ".", with a letter or digit at each end',
-);
-
-const requirement = z
-  .object({
-    key: text(LABEL_KEY, MAX_PREFIX + 64, KEY_HINT, {
-      rule: `self.indexOf('/') <= ${MAX_PREFIX}`,
-      message: LONG_PREFIX,
-    })
-      .refine((key) => key.indexOf('/') <= MAX_PREFIX, LONG_PREFIX)
-      .describe("The label's key."),
-    operator: z
-      .enum(['In', 'NotIn', 'Exists', 'DoesNotExist'])
-      .describe('In, NotIn, Exists or DoesNotExist.'),
-    values: z.array(labelValue).max(64).optional().describe('The values, for In and NotIn.'),
-  })
-  .refine((it) => it.operator.endsWith('In') === Boolean(it.values?.length), {
-    error: VALUES_HINT,
-    path: ['values'],
-  })
-  .meta(
-    rules({
-      rule: "(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)",
-      message: VALUES_HINT,
-      fieldPath: '.values',
-    }),
+function labelSelector(textOf: typeof text): z.ZodType<Selector, Selector> {
+  const key = withRules(
+    textOf(
+      LABEL_KEY,
+      MAX_PREFIX + 64,
+      'must be a label key, such as app or app.kubernetes.io/instance',
+    ),
+    {
+      message: `must have a prefix of at most ${MAX_PREFIX} characters`,
+      cel: `self.indexOf('/') <= ${MAX_PREFIX}`,
+      holds: (it) => it.indexOf('/') <= MAX_PREFIX,
+    },
   );
-
-const labelSelector = z.object({
-  matchLabels: z
-    .record(z.string(), labelValue)
-    .refine((labels) => Object.keys(labels).every(isLabelKey), KEYS_HINT)
-    .optional()
-    .meta({
-      description: 'Labels that it must have, up to 32.',
-      maxProperties: 32,
-      ...rules({
-        rule: `self.all(key, key.matches(r'${LABEL_KEY.source}') && key.indexOf('/') <= ${MAX_PREFIX})`,
-        message: KEYS_HINT,
-      }),
+  const value = textOf(
+    LABEL_VALUE,
+    63,
+    'must be a label value: letters, digits, "-", "_" and ".", with a letter or digit at each end',
+  );
+  const requirement = withRules(
+    z.object({
+      key: key.describe("The label's key."),
+      operator: z
+        .enum(['In', 'NotIn', 'Exists', 'DoesNotExist'])
+        .describe('In, NotIn, Exists or DoesNotExist.'),
+      values: z.array(value).max(64).optional().describe('The values, for In and NotIn.'),
     }),
-  matchExpressions: z
-    .array(requirement)
-    .max(16)
-    .optional()
-    .describe('Further conditions on its labels, up to 16.'),
-});
+    {
+      field: 'values',
+      message: 'must be set for In and NotIn, and left out for Exists and DoesNotExist',
+      cel: "(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)",
+      holds: (it) => it.operator.endsWith('In') === Boolean(it.values?.length),
+    },
+  );
+  const labels = withRules(withMaxEntries(z.record(z.string(), value), 32), {
+    message: 'must have label keys, such as app or app.kubernetes.io/instance',
+    cel: `self.all(key, ${celMatches('key', LABEL_KEY)} && key.indexOf('/') <= ${MAX_PREFIX})`,
+    holds: (map) =>
+      Object.keys(map).every((it) => LABEL_KEY.test(it) && it.indexOf('/') <= MAX_PREFIX),
+  });
+  return z.object({
+    matchLabels: labels.optional().describe('Labels that must all be present, up to 32.'),
+    matchExpressions: z
+      .array(requirement)
+      .max(16)
+      .optional()
+      .describe('Further conditions on the labels, up to 16.'),
+  });
+}
 
-export const namespaceSelector = labelSelector.describe(
-  "Extends podSelector to these namespaces, under the same lock; {} is all but kube-system. Only for a binding in the operator's own namespace.",
+const isNotEmpty: Rule<Selector> = {
+  message: 'may not be empty: set matchLabels or matchExpressions',
+  cel: '(has(self.matchLabels) && size(self.matchLabels) > 0) || (has(self.matchExpressions) && size(self.matchExpressions) > 0)',
+  holds: (it) => requirementsOf(it).length > 0,
+};
+
+export const namespaceSelector = labelSelector(text).describe(
+  "Applies podSelector in these namespaces too, under the same lock. {} means every namespace but kube-system. Allowed only for a binding in the operator's own namespace.",
 );
 
-export const podSelector = labelSelector
-  .refine((it) => requirementsOf(it).length > 0, EMPTY)
-  .meta({
-    description:
-      "The pods to license, in the binding's namespace, whoever owns them. Alone, or beside targetRef.",
-    ...rules({
-      rule: '(has(self.matchLabels) && size(self.matchLabels) > 0) || (has(self.matchExpressions) && size(self.matchExpressions) > 0)',
-      message: EMPTY,
-    }),
-  });
+export const podSelector = withRules(labelSelector(text), isNotEmpty).describe(
+  "The pods to license, in the binding's namespace, whoever owns them. Use it alone, or beside targetRef.",
+);
+
+export const limitSelector = labelSelector(cheapText).describe(
+  "Which of the binding's pods count towards this limit. Without a selector, all of them count.",
+);
 
 export interface Requirement {
   key: string;
@@ -92,7 +95,7 @@ export interface Selector {
   matchExpressions?: Requirement[];
 }
 
-/** The whole selector as expressions. */
+/** The selector as one list of expressions, with each of `matchLabels` as an `In`. */
 export function requirementsOf({
   matchLabels = {},
   matchExpressions = [],
@@ -115,7 +118,7 @@ export function matchesSelector(selector: Selector, labels: Labels = {}): boolea
   });
 }
 
-/** As kubectl's `-l` and the API server's `labelSelector` take it. */
+/** The selector as text, in the form that kubectl's `-l` and the API server's `labelSelector` take. */
 export function formatSelector(selector: Selector): string {
   return requirementsOf(selector)
     .map(({ key, operator, values = [] }) => {

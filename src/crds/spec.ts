@@ -1,20 +1,19 @@
 import * as z from 'zod';
-import { DURATION_HINT, DURATION_PATTERN } from './duration.ts';
-import { cloudId, rules, SECRET_KEY, text, type Rule } from './fields.ts';
-import { DNS_LABEL, ENFORCEMENT_METHODS, TARGET_KINDS, type TargetKind } from './names.ts';
-import { plans } from './plans.ts';
+import { DNS_SUBDOMAIN, duration, isNotZero, objectName, secretKey, text } from './fields.ts';
+import {
+  CRD_NAME,
+  DNS_LABEL,
+  ENFORCEMENT_METHODS,
+  TARGET_KINDS,
+  type TargetKind,
+} from './names.ts';
+import { freePlan, plans } from './plans.ts';
+import { withoutToleratedRules, withRules } from './rules.ts';
 import { namespaceSelector, podSelector } from './selector.ts';
+import { celHasInstanceId, ONE_SOURCE, subscription } from './subscription.ts';
 
-const DNS_SUBDOMAIN = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/;
-
-const duration = (...more: Rule[]): z.ZodString =>
-  text(DURATION_PATTERN, 32, DURATION_HINT, ...more);
-
-const objectName = text(DNS_SUBDOMAIN, 253, 'must be the name of a Kubernetes object');
-const secretKey = text(SECRET_KEY, 253, 'must be a key of a Secret');
-
-const targetRef = z
-  .object({
+const targetRef = withRules(
+  z.object({
     apiVersion: z
       .enum(['apps/v1', 'v1'])
       .optional()
@@ -24,143 +23,75 @@ const targetRef = z
       .transform(toTargetKind)
       .describe('Deployment, StatefulSet, DaemonSet or Pod.'),
     name: objectName.describe("The workload's name."),
-  })
-  .meta({
-    description: "The workload to license, in the binding's namespace.",
-    ...rules({
-      rule: "!has(self.apiVersion) || (self.apiVersion == 'v1') == (self.kind in ['Pod', 'pod'])",
-      message: 'must be v1 for a Pod and apps/v1 for the other kinds',
-      fieldPath: '.apiVersion',
-    }),
-  });
+  }),
+  {
+    field: 'apiVersion',
+    message: 'must be v1 for a Pod and apps/v1 for the other kinds',
+    cel: "!has(self.apiVersion) || (self.apiVersion == 'v1') == (self.kind in ['Pod', 'pod'])",
+    holds: (it) => !it.apiVersion || (it.apiVersion === 'v1') === (it.kind === 'Pod'),
+    tolerated: true,
+  },
+).describe("The workload to license, in the binding's namespace.");
 
 function toTargetKind(written: string): TargetKind {
   return TARGET_KINDS.find((kind) => kind.toLowerCase() === written.toLowerCase()) as TargetKind;
 }
 
-const CLAIM_NEEDS = 'set tokenSecretRef, productInstanceId or both';
-const INSTANCE_NEEDS = 'needs productInstanceId';
+const resourceName = withRules(
+  text(
+    DNS_SUBDOMAIN,
+    253,
+    'must be a resource as plural.group, such as clusters.postgresql.cnpg.io',
+  ),
+  {
+    message: 'may not be pods: to refuse pods, leave out enforcement.resources',
+    cel: "self != 'pods'",
+    holds: (it) => it !== 'pods',
+  },
+  {
+    message: `may not be ${CRD_NAME}: a lapse would refuse the binding that ends it`,
+    cel: `self != '${CRD_NAME}'`,
+    holds: (it) => it !== CRD_NAME,
+  },
+);
 
-const claim = z
-  .object({
-    tokenSecretRef: z
-      .object({
-        name: objectName.describe("The Secret's name."),
-        key: secretKey.default('token').describe('The key that holds the token.'),
-      })
-      .optional()
-      .describe('A Secret with the purchase token. It may be deleted once the claim is made.'),
-    productInstanceId: cloudId
-      .optional()
-      .describe("Take up this claim with no token, if it is on the binding's own resource ID."),
-    instanceId: cloudId
-      .optional()
+const enforcement = withRules(
+  z.object({
+    mode: z
+      .enum(['Audit', 'Gate', 'Evict'])
+      .default('Audit')
+      .describe('Audit only reports. Gate holds back new pods. Evict also evicts running ones.'),
+    method: z
+      .enum(ENFORCEMENT_METHODS)
+      .default('SchedulingGate')
       .describe(
-        'The subscription that came with that purchase. The service cannot be asked for it, and without it only the product instance is checked.',
+        'AdmissionPolicy has the API server refuse new pods. SchedulingGate has them wait at a gate in their template.',
       ),
-    resourceInfo: z
-      .object({
-        id: z.string().max(256).optional().describe("The customer's ID in your system."),
-        data: z
-          .record(z.string(), z.string().max(1024))
-          .optional()
-          .meta({ description: 'Further facts, up to 64.', maxProperties: 64 }),
-      })
-      .optional()
-      .describe('Sent with the claim, and stored by Marketplace.'),
-  })
-  .refine((it) => it.tokenSecretRef ?? it.productInstanceId, CLAIM_NEEDS)
-  .refine((it) => !it.instanceId || it.productInstanceId, {
-    error: INSTANCE_NEEDS,
-    path: ['instanceId'],
-  })
-  .meta({
-    description: 'Claim a SaaS purchase token. A claim cannot be undone.',
-    ...rules(
-      {
-        rule: 'has(self.tokenSecretRef) || has(self.productInstanceId)',
-        message: CLAIM_NEEDS,
-      },
-      {
-        rule: '!has(self.instanceId) || has(self.productInstanceId)',
-        message: INSTANCE_NEEDS,
-        fieldPath: '.instanceId',
-      },
-    ),
-  });
-
-const ONE_SOURCE = 'set exactly one of instanceId, folderId and claim';
-const POOL_NEEDS_TEMPLATES =
-  'is required with folderId unless productIds is set, so that no other product is taken';
-const SEATS_NEED_POOL = 'Pod needs a pool: set subscription.folderId';
-const SEATS_NEED_WORKLOAD = 'Pod cannot go with podSelector: seats are counted for one workload';
-const SEATS_NEED_GATE =
-  'Pod cannot go with enforcement.method AdmissionPolicy: a policy cannot count seats, so use SchedulingGate';
-const NAMESPACES_NEED = 'needs podSelector, and enforcement.method AdmissionPolicy';
-const NEEDS_TARGET = 'set targetRef, podSelector or both';
-const REPLACEMENT_NEEDS =
-  'SameFolder needs subscription.instanceId, and productIds or templateIds so that no other product is taken';
-const ADOPTION_NEEDS = 'SameCluster needs subscription.instanceId';
-
-const subscription = z
-  .object({
-    instanceId: cloudId.optional().describe('Lock this subscription.'),
-    folderId: cloudId
-      .optional()
-      .describe(
-        'A pool: take free subscriptions from this folder. Needs productIds or templateIds.',
-      ),
-    claim: claim.optional(),
-    productIds: z
-      .array(cloudId)
+    gracePeriod: duration
+      .default('24h')
+      .describe('How long enforcement waits after the licence is lost, or a limit is exceeded.'),
+    resources: z
+      .array(resourceName)
       .min(1)
-      .max(64)
+      .max(32)
       .optional()
       .describe(
-        'The products that count, whatever the plan. Private offers and new plans pass too.',
+        'Without a licence, refuse new objects of these resources instead of new pods. Each is plural.group, such as clusters.postgresql.cnpg.io.',
       ),
-    templateIds: z
-      .array(cloudId)
-      .min(1)
-      .max(64)
-      .optional()
-      .describe(
-        "The plans that count, beside productIds. With neither list, any product's subscription passes.",
-      ),
-  })
-  .refine((it) => [it.instanceId, it.folderId, it.claim].filter(Boolean).length === 1, ONE_SOURCE)
-  .refine((it) => !it.folderId || (it.templateIds ?? it.productIds), {
-    error: POOL_NEEDS_TEMPLATES,
-    path: ['templateIds'],
-  })
-  .meta({
-    description: 'Where the licence comes from: one of instanceId, folderId and claim.',
-    ...rules(
-      {
-        rule: '[has(self.instanceId), has(self.folderId), has(self.claim)].exists_one(set, set)',
-        message: ONE_SOURCE,
-      },
-      {
-        rule: '!has(self.folderId) || has(self.templateIds) || has(self.productIds)',
-        message: POOL_NEEDS_TEMPLATES,
-        fieldPath: '.templateIds',
-      },
-    ),
-  });
-
-const enforcement = z.object({
-  mode: z
-    .enum(['Audit', 'Gate', 'Evict'])
-    .default('Audit')
-    .describe('Audit only reports. Gate holds back new pods. Evict also evicts running ones.'),
-  method: z
-    .enum(ENFORCEMENT_METHODS)
-    .default('SchedulingGate')
-    .describe(
-      'AdmissionPolicy has the API server refuse new pods. SchedulingGate has them wait at a gate in their template.',
-    ),
-  gracePeriod: duration().default('24h').describe('From the loss of a licence to enforcement.'),
-});
+  }),
+  {
+    field: 'resources',
+    message: 'needs method AdmissionPolicy: a scheduling gate can only hold back pods',
+    cel: "!has(self.resources) || self.method == 'AdmissionPolicy'",
+    holds: (it) => !it.resources || it.method === 'AdmissionPolicy',
+  },
+  {
+    field: 'resources',
+    message: 'cannot go with mode Evict, since it leaves all pods alone: use Gate',
+    cel: "!has(self.resources) || self.mode != 'Evict'",
+    holds: (it) => !it.resources || it.mode !== 'Evict',
+  },
+);
 
 export const specFields = {
   targetRef: targetRef.optional(),
@@ -168,11 +99,12 @@ export const specFields = {
   namespaceSelector: namespaceSelector.optional(),
   subscription,
   plans: plans.optional(),
+  freePlan: freePlan.optional(),
   lockPer: z
     .enum(['Workload', 'Pod'])
     .default('Workload')
     .describe('Workload takes one subscription. Pod takes one for each replica, from a pool.'),
-  resourceId: text(/^[\s\xa0]*[!-~]+[\s\xa0]*$/, 128, 'must be ASCII with no spaces inside')
+  resourceId: text(/^[\s]*[!-~]+[\s]*$/, 128, 'must be ASCII with no spaces inside')
     .trim()
     .optional()
     .describe(
@@ -187,13 +119,13 @@ export const specFields = {
     })
     .optional()
     .describe("A Secret with an authorized key, used instead of the operator's own credentials."),
-  checkInterval: duration({ rule: "self.matches('[1-9]')", message: 'must be at least 1s' })
+  checkInterval: withRules(duration, { ...isNotZero, tolerated: true })
     .optional()
     .describe("How often the lock is verified. Defaults to the operator's --check-interval."),
-  outageTolerance: duration()
+  outageTolerance: duration
     .default('72h')
-    .describe('How long a lock that cannot be verified still counts.'),
-  missingTargetTolerance: duration()
+    .describe('How long the licence stays valid while the License Manager cannot be asked.'),
+  missingTargetTolerance: duration
     .default('10m')
     .describe('How long locks are kept for a target that is gone.'),
   driftPolicy: z
@@ -226,92 +158,122 @@ export const specFields = {
   licenseSecretName: objectName
     .optional()
     .describe('Publish the licence to the product in a Secret of this name.'),
-  className: text(DNS_LABEL, 63, 'must be a DNS label: lower-case letters, digits and "-"', {
-    rule: 'self == oldSelf',
-    message: 'is immutable: delete the binding and create it again',
-  })
+  className: withRules(
+    text(DNS_LABEL, 63, 'must be a DNS label: lower-case letters, digits and "-"'),
+    {
+      cel: 'self == oldSelf',
+      message: 'is immutable: delete the binding and create it again',
+    },
+  )
     .default('default')
     .describe('Which operator installation serves this binding. Immutable.'),
   suspend: z
     .boolean()
     .default(false)
-    .describe('Stop checking and enforcing. Deletion still releases.'),
+    .describe('Stop checking and enforcing. Deleting the binding still releases its locks.'),
 };
 
-/**
- * The chart's first copy of the CRD is lenient, so the operator cannot count on the API server
- * having checked a spec: each CEL rule that the reconciler relies on has a twin in zod.
- */
-export const specSchema = z
-  .object(specFields)
-  .refine((it) => it.lockPer !== 'Pod' || it.subscription.folderId, {
-    error: SEATS_NEED_POOL,
-    path: ['lockPer'],
-  })
-  .refine((it) => it.targetRef ?? it.podSelector, NEEDS_TARGET)
-  .refine((it) => it.lockPer !== 'Pod' || !it.podSelector, {
-    error: SEATS_NEED_WORKLOAD,
-    path: ['lockPer'],
-  })
-  .refine((it) => it.lockPer !== 'Pod' || it.enforcement.method !== 'AdmissionPolicy', {
-    error: SEATS_NEED_GATE,
-    path: ['lockPer'],
-  })
-  .refine(
-    (it) =>
+const HAS_INSTANCE_ID = celHasInstanceId('self.subscription');
+const HAS_POOL_OR_CLAIM = '(has(self.subscription.folderId) || has(self.subscription.claim))';
+const LIMITS_NEED_WORKLOAD =
+  'Pod cannot go with limits: each pod has a subscription of its own, so there is no one plan to count against';
+
+/** Accepts exactly the specs that the API server accepts. */
+export const specSchema = withRules(
+  z.object(specFields),
+  {
+    field: 'subscription.instanceId',
+    message: 'may be empty only with freePlan: set it to the ID of a subscription',
+    cel: `has(self.freePlan) || !has(self.subscription.instanceId) || ${HAS_INSTANCE_ID}`,
+    holds: (it) => it.freePlan ?? it.subscription.instanceId !== '',
+  },
+  {
+    field: 'subscription',
+    message: ONE_SOURCE,
+    cel: `has(self.freePlan) || has(self.subscription.instanceId) || ${HAS_POOL_OR_CLAIM}`,
+    holds: ({ freePlan, subscription: { instanceId, folderId, claim } }) =>
+      (freePlan ?? instanceId ?? folderId ?? claim) !== undefined,
+  },
+  {
+    field: 'lockPer',
+    message: 'Pod needs a pool: set subscription.folderId',
+    cel: "self.lockPer != 'Pod' || has(self.subscription.folderId)",
+    holds: (it) => it.lockPer !== 'Pod' || it.subscription.folderId,
+  },
+  {
+    message: 'set targetRef, podSelector or both: only a claim in Audit mode needs neither',
+    cel: "has(self.targetRef) || has(self.podSelector) || (has(self.subscription.claim) && self.enforcement.mode == 'Audit')",
+    holds: (it) =>
+      it.targetRef ?? it.podSelector ?? (it.subscription.claim && it.enforcement.mode === 'Audit'),
+  },
+  {
+    field: 'lockPer',
+    message: 'Pod cannot go with podSelector: seats are counted for one workload',
+    cel: "self.lockPer != 'Pod' || !has(self.podSelector)",
+    holds: (it) => it.lockPer !== 'Pod' || !it.podSelector,
+  },
+  {
+    field: 'lockPer',
+    message:
+      'Pod cannot go with enforcement.method AdmissionPolicy: a policy cannot count seats, so use SchedulingGate',
+    cel: "self.lockPer != 'Pod' || self.enforcement.method != 'AdmissionPolicy'",
+    holds: (it) => it.lockPer !== 'Pod' || it.enforcement.method !== 'AdmissionPolicy',
+  },
+  {
+    field: 'lockPer',
+    message: LIMITS_NEED_WORKLOAD,
+    cel: "self.lockPer != 'Pod' || !(has(self.plans) && self.plans.exists(plan, has(plan.limits) && size(plan.limits) > 0) || has(self.freePlan) && has(self.freePlan.limits) && size(self.freePlan.limits) > 0)",
+    holds: (it) =>
+      it.lockPer !== 'Pod' ||
+      ![...(it.plans ?? []), it.freePlan].some((plan) => plan?.limits?.length),
+  },
+  {
+    field: 'freePlan.name',
+    message: 'must differ from the names in plans, or status.plan could mean either',
+    cel: '!has(self.freePlan) || !has(self.plans) || self.plans.all(plan, plan.name != self.freePlan.name)',
+    holds: (it) => !it.plans?.some(({ name }) => name === it.freePlan?.name),
+  },
+  {
+    field: 'namespaceSelector',
+    message: 'needs podSelector, and enforcement.method AdmissionPolicy',
+    cel: "!has(self.namespaceSelector) || (has(self.podSelector) && self.enforcement.method == 'AdmissionPolicy')",
+    holds: (it) =>
       !it.namespaceSelector || (it.podSelector && it.enforcement.method === 'AdmissionPolicy'),
-    { error: NAMESPACES_NEED, path: ['namespaceSelector'] },
-  )
-  .refine(
-    ({ replacementPolicy, subscription: { instanceId, productIds, templateIds } }) =>
-      replacementPolicy === 'Never' || (instanceId && (productIds ?? templateIds)),
-    { error: REPLACEMENT_NEEDS, path: ['replacementPolicy'] },
-  )
-  .refine((it) => it.adoptionPolicy === 'Never' || it.subscription.instanceId, {
-    error: ADOPTION_NEEDS,
-    path: ['adoptionPolicy'],
+  },
+  // These two ask for "no pool and no claim" and not for an instanceId. A vendor sets them once, and
+  // they have to stay valid while a buyer on the free plan names no subscription.
+  {
+    field: 'replacementPolicy',
+    message:
+      'SameFolder needs subscription.instanceId, and productIds or templateIds so that no other product is taken',
+    cel: `self.replacementPolicy == 'Never' || (!${HAS_POOL_OR_CLAIM} && (has(self.subscription.productIds) || has(self.subscription.templateIds)))`,
+    holds: ({ replacementPolicy, subscription: { folderId, claim, productIds, templateIds } }) =>
+      replacementPolicy === 'Never' || (!folderId && !claim && (productIds ?? templateIds)),
+  },
+  {
+    field: 'adoptionPolicy',
+    message: 'SameCluster needs subscription.instanceId',
+    cel: `self.adoptionPolicy == 'Never' || !${HAS_POOL_OR_CLAIM}`,
+    holds: ({ adoptionPolicy, subscription: { folderId, claim } }) =>
+      adoptionPolicy === 'Never' || (!folderId && !claim),
+  },
+  {
+    field: 'licenseSecretName',
+    message: 'must differ from credentialsRef.name',
+    cel: '!has(self.licenseSecretName) || !has(self.credentialsRef) || self.licenseSecretName != self.credentialsRef.name',
+    holds: (it) => !it.licenseSecretName || it.licenseSecretName !== it.credentialsRef?.name,
+    tolerated: true,
+  },
+)
+  // After parsing, an empty instanceId is a missing one, so that no reader has to test for both.
+  .overwrite((spec) => {
+    if (spec.subscription.instanceId === '') delete spec.subscription.instanceId;
+    return spec;
   })
-  .meta({
-    description: 'Which subscription to lock to which workload.',
-    ...rules(
-      {
-        rule: "self.lockPer != 'Pod' || has(self.subscription.folderId)",
-        message: SEATS_NEED_POOL,
-        fieldPath: '.lockPer',
-      },
-      { rule: 'has(self.targetRef) || has(self.podSelector)', message: NEEDS_TARGET },
-      {
-        rule: "self.lockPer != 'Pod' || !has(self.podSelector)",
-        message: SEATS_NEED_WORKLOAD,
-        fieldPath: '.lockPer',
-      },
-      {
-        rule: "self.lockPer != 'Pod' || self.enforcement.method != 'AdmissionPolicy'",
-        message: SEATS_NEED_GATE,
-        fieldPath: '.lockPer',
-      },
-      {
-        rule: "!has(self.namespaceSelector) || (has(self.podSelector) && self.enforcement.method == 'AdmissionPolicy')",
-        message: NAMESPACES_NEED,
-        fieldPath: '.namespaceSelector',
-      },
-      {
-        rule: "self.replacementPolicy == 'Never' || (has(self.subscription.instanceId) && (has(self.subscription.productIds) || has(self.subscription.templateIds)))",
-        message: REPLACEMENT_NEEDS,
-        fieldPath: '.replacementPolicy',
-      },
-      {
-        rule: "self.adoptionPolicy == 'Never' || has(self.subscription.instanceId)",
-        message: ADOPTION_NEEDS,
-        fieldPath: '.adoptionPolicy',
-      },
-      {
-        rule: '!has(self.licenseSecretName) || !has(self.credentialsRef) || self.licenseSecretName != self.credentialsRef.name',
-        message: 'must differ from credentialsRef.name',
-        fieldPath: '.licenseSecretName',
-      },
-    ),
-  });
+  .describe('Which subscription to lock to which workload.');
+
+/** For a spec that is already stored, perhaps under the chart's CRD that validates nothing. */
+export const storedSpecSchema = withoutToleratedRules(specSchema);
 
 export type BindingSpec = z.output<typeof specSchema>;
 export type TargetRef = Pick<z.output<typeof targetRef>, 'kind' | 'name'>;

@@ -29,21 +29,6 @@ const objectSchema = z.object({
   spec: specSchema,
 });
 
-/** The CRD's rules that `specSchema` lacks, since the operator does not rely on them. */
-const FURTHER_RULES: [Path, (spec: BindingSpec) => boolean, string][] = [
-  [
-    ['targetRef', 'apiVersion'],
-    ({ targetRef: it }) => !it?.apiVersion || (it.apiVersion === 'v1') === (it.kind === 'Pod'),
-    'must be v1 for a Pod and apps/v1 for the other kinds',
-  ],
-  [['checkInterval'], (it) => /[1-9]/.test(it.checkInterval ?? '1s'), 'must be at least 1s'],
-  [
-    ['licenseSecretName'],
-    (it) => !it.licenseSecretName || it.licenseSecretName !== it.credentialsRef?.name,
-    'must differ from credentialsRef.name',
-  ],
-];
-
 /** A wrong `apiVersion` or a miscased kind makes an invalid binding, and not some other object. */
 export function isBinding({ kind, group }: Manifest): boolean {
   return kind === KIND || group === GROUP;
@@ -62,10 +47,7 @@ export function readBinding(
   if (manifest.kind !== KIND) refuse(['kind'], `must be ${KIND}`);
   const value = prune(manifest.value, crdSchema(), [], refuse);
   const object = parseAt(objectSchema, { ...manifest, value }, [], 'invalid-binding', findings);
-  if (!object) return undefined;
-  for (const [path, holds, problem] of FURTHER_RULES)
-    if (!holds(object.spec)) refuse(['spec', ...path], problem);
-  if (findings.length > before) return undefined;
+  if (!object || findings.length > before) return undefined;
 
   const annotated = object.metadata.annotations[GATE_INJECTION_ANNOTATION] === 'true';
   return {
@@ -86,15 +68,13 @@ function crdSchema(): Schema {
 /** Drops null fields, as the API server does, and refuses the fields that the CRD lacks. */
 function prune(
   value: unknown,
-  { properties, items, maxProperties }: Schema,
+  { properties, items }: Schema,
   path: Path,
   refuse: (path: Path, problem: string) => void,
 ): unknown {
   if (Array.isArray(value) && items)
     return value.map((item, index) => prune(item, items, [...path, index], refuse));
   if (!isRecord(value)) return value;
-  if (typeof maxProperties === 'number' && Object.keys(value).length > maxProperties)
-    refuse(path, `may have at most ${maxProperties} entries`);
   const entries = Object.entries(value).flatMap(([key, child]): [string, unknown][] => {
     const known = properties ? (valueAt(properties, [key]) as Schema | undefined) : {};
     if (!known) refuse([...path, key], unknownField(key, Object.keys(properties ?? {})));

@@ -4,7 +4,7 @@ import type { Subject } from '../../controller/events.ts';
 import type { Stored } from '../../controller/store.ts';
 import { parseDuration } from '../../crds/duration.ts';
 import * as names from '../../crds/names.ts';
-import { specFields, specSchema, type BindingSpec } from '../../crds/spec.ts';
+import { storedSpecSchema, type BindingSpec } from '../../crds/spec.ts';
 import type { BindingStatus, LockStatus } from '../../crds/status.ts';
 import { printable } from '../../text/printable.ts';
 import { deriveResourceId, fingerprint, targetName } from './identity.ts';
@@ -55,13 +55,15 @@ export interface Binding extends Stored {
 
 const UNKNOWN_TARGET = { kind: 'Deployment', name: 'unknown' } as const;
 
+const storedFields = storedSpecSchema.shape;
+
 /** Enough of a broken spec to report on it, free its pods and release its locks. */
 const salvage = z.object({
-  targetRef: specFields.targetRef.catch(UNKNOWN_TARGET),
-  podSelector: specFields.podSelector.catch(undefined),
-  credentialsRef: specFields.credentialsRef.catch(undefined),
-  deletionPolicy: specFields.deletionPolicy.catch('Release'),
-  className: specFields.className.catch('default'),
+  targetRef: storedFields.targetRef.catch(UNKNOWN_TARGET),
+  podSelector: storedFields.podSelector.catch(undefined),
+  credentialsRef: storedFields.credentialsRef.catch(undefined),
+  deletionPolicy: storedFields.deletionPolicy.catch('Release'),
+  className: storedFields.className.catch('default'),
 });
 
 /** `known` is an earlier version, if one is at hand. Most updates leave its spec as it was. */
@@ -118,12 +120,12 @@ function helmOf(annotations: Record<string, string> = {}): Binding['helm'] {
 }
 
 function readSpec(raw: unknown): { spec: BindingSpec; invalid?: string } {
-  const parsed = specSchema.safeParse(raw);
+  const parsed = storedSpecSchema.safeParse(raw);
   if (parsed.success) return { spec: parsed.data };
   const [issue] = parsed.error.issues;
   const saved = salvage.parse(raw);
   return {
-    spec: specSchema.parse({
+    spec: storedSpecSchema.parse({
       ...saved,
       targetRef: saved.targetRef ?? (saved.podSelector ? undefined : UNKNOWN_TARGET),
       subscription: { instanceId: 'unknown' },

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { generatedFiles, root } from '../../../scripts/generated-files.ts';
 import { bindingSchema, lenientDefinition } from '../../../src/crds/definition.ts';
 import { parseDuration } from '../../../src/crds/duration.ts';
+import { specSchema, storedSpecSchema } from '../../../src/crds/spec.ts';
+import { binding } from '../../support/manifests.ts';
 
 test('the generated files are current: run `npm run generate`', async () => {
   for (const [path, content] of Object.entries(await generatedFiles())) {
@@ -22,8 +24,29 @@ test('kubectl explain has words for every field', () => {
 
 test("the chart's copy of the CRD refuses no value", () => {
   expect(JSON.stringify(lenientDefinition())).not.toMatch(
-    /"(enum|x-kubernetes-validations|maxLength|maxItems)"/,
+    /"(enum|x-kubernetes-validations|maxLength|maxItems|minimum|maximum|pattern)"/,
   );
+});
+
+const manyKeys = Object.fromEntries(Array.from({ length: 65 }, (_, i) => [`key${i}`, '1']));
+
+test.each([
+  ['targetRef.apiVersion', { targetRef: { apiVersion: 'v1', kind: 'Deployment', name: 'app' } }],
+  ['checkInterval', { checkInterval: '0s' }],
+  ['licenseSecretName', { licenseSecretName: 'key', credentialsRef: { name: 'key' } }],
+  ['plans.0.entitlements', { plans: [{ name: 'pro', entitlements: manyKeys }] }],
+  ['podSelector.matchLabels', { podSelector: { matchLabels: manyKeys } }],
+])('a stored spec that released versions served is still served, though %s is bad', (field, it) => {
+  const { spec } = binding(it);
+  expect(specSchema.safeParse(spec).error.issues.map(({ path }) => path.join('.'))).toEqual([
+    field,
+  ]);
+  expect(storedSpecSchema.parse(spec)).toMatchObject(it);
+});
+
+test.each(['', ' \n'])('with a free plan, the instanceId %j is a missing one', (instanceId) => {
+  const { spec } = binding({ subscription: { instanceId }, freePlan: { name: 'community' } });
+  expect(storedSpecSchema.parse(spec).subscription).toStrictEqual({});
 });
 
 test.each([

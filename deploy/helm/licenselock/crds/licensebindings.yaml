@@ -110,12 +110,12 @@ spec:
                   type: object
                   properties:
                     matchLabels:
-                      description: Labels that it must have, up to 32.
+                      description: Labels that must all be present, up to 32.
                       type: object
                       additionalProperties:
                         type: string
                     matchExpressions:
-                      description: Further conditions on its labels, up to 16.
+                      description: Further conditions on the labels, up to 16.
                       type: array
                       items:
                         type: object
@@ -132,19 +132,19 @@ spec:
                             items:
                               type: string
                         x-kubernetes-preserve-unknown-fields: true
-                  description: The pods to license, in the binding's namespace, whoever owns them. Alone, or beside
-                    targetRef.
+                  description: The pods to license, in the binding's namespace, whoever owns them. Use it alone, or
+                    beside targetRef.
                   x-kubernetes-preserve-unknown-fields: true
                 namespaceSelector:
                   type: object
                   properties:
                     matchLabels:
-                      description: Labels that it must have, up to 32.
+                      description: Labels that must all be present, up to 32.
                       type: object
                       additionalProperties:
                         type: string
                     matchExpressions:
-                      description: Further conditions on its labels, up to 16.
+                      description: Further conditions on the labels, up to 16.
                       type: array
                       items:
                         type: object
@@ -161,14 +161,15 @@ spec:
                             items:
                               type: string
                         x-kubernetes-preserve-unknown-fields: true
-                  description: Extends podSelector to these namespaces, under the same lock; {} is all but
-                    kube-system. Only for a binding in the operator's own namespace.
+                  description: Applies podSelector in these namespaces too, under the same lock. {} means every
+                    namespace but kube-system. Allowed only for a binding in the operator's own
+                    namespace.
                   x-kubernetes-preserve-unknown-fields: true
                 subscription:
                   type: object
                   properties:
                     instanceId:
-                      description: Lock this subscription.
+                      description: Lock this subscription. With freePlan, it may be missing or empty.
                       type: string
                     folderId:
                       description: "A pool: take free subscriptions from this folder. Needs productIds or templateIds."
@@ -189,11 +190,11 @@ spec:
                               type: string
                           x-kubernetes-preserve-unknown-fields: true
                         productInstanceId:
-                          description: Take up this claim with no token, if it is on the binding's own resource ID.
+                          description: A purchase that was claimed earlier for this binding's resource ID. It needs no token.
                           type: string
                         instanceId:
-                          description: The subscription that came with that purchase. The service cannot be asked for it, and
-                            without it only the product instance is checked.
+                          description: The subscription that came with productInstanceId. The service cannot look it up, so
+                            without this field only the product instance is checked.
                           type: string
                         resourceInfo:
                           description: Sent with the claim, and stored by Marketplace.
@@ -211,13 +212,14 @@ spec:
                       description: Claim a SaaS purchase token. A claim cannot be undone.
                       x-kubernetes-preserve-unknown-fields: true
                     productIds:
-                      description: The products that count, whatever the plan. Private offers and new plans pass too.
+                      description: Accept subscriptions to these products, on any plan. That includes private offers and
+                        plans added later.
                       type: array
                       items:
                         type: string
                     templateIds:
-                      description: The plans that count, beside productIds. With neither list, any product's subscription
-                        passes.
+                      description: Accept subscriptions on these plans, as well as those of productIds. With neither list,
+                        a subscription to any product is accepted.
                       type: array
                       items:
                         type: string
@@ -232,7 +234,8 @@ spec:
                         type: string
                         description: What the product calls the plan.
                       templateIds:
-                        description: The Marketplace plans that it stands for. Left out, it matches any, so put it last.
+                        description: The Marketplace plans that this entry stands for. An entry without templateIds matches
+                          every plan, so put it last.
                         type: array
                         items:
                           type: string
@@ -241,9 +244,124 @@ spec:
                         type: object
                         additionalProperties:
                           type: string
+                      limits:
+                        description: How much the plan allows, up to 16 limits. After the grace period, new pods of a limit
+                          that is exceeded are refused. A limit never evicts.
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              description: What the status, the metrics and the licence Secret call this limit.
+                            podSelector:
+                              type: object
+                              properties:
+                                matchLabels:
+                                  description: Labels that must all be present, up to 32.
+                                  type: object
+                                  additionalProperties:
+                                    type: string
+                                matchExpressions:
+                                  description: Further conditions on the labels, up to 16.
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      key:
+                                        type: string
+                                        description: The label's key.
+                                      operator:
+                                        type: string
+                                        description: In, NotIn, Exists or DoesNotExist.
+                                      values:
+                                        description: The values, for In and NotIn.
+                                        type: array
+                                        items:
+                                          type: string
+                                    x-kubernetes-preserve-unknown-fields: true
+                              description: Which of the binding's pods count towards this limit. Without a selector, all of them
+                                count.
+                              x-kubernetes-preserve-unknown-fields: true
+                            unit:
+                              type: string
+                              description: Pods counts the pods, and Nodes the nodes that they run on. CPU adds up the CPU limits
+                                of their containers, or the request where there is no limit, in
+                                whole cores rounded up.
+                            max:
+                              type: integer
+                              description: The most that the plan allows. 0 means that the plan does not include these pods.
+                              format: int64
+                          x-kubernetes-preserve-unknown-fields: true
                     x-kubernetes-preserve-unknown-fields: true
-                  description: "Names what was bought: the first entry that matches is the plan. It never decides what
-                    counts."
+                  description: The product's editions. The first entry that matches the locked subscription is the
+                    plan. Whether a subscription is accepted depends only on spec.subscription.
+                freePlan:
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      description: What the product calls the free plan.
+                    entitlements:
+                      description: Values for the product to read from the licence Secret, up to 64.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    limits:
+                      description: How much the plan allows, up to 16 limits. After the grace period, new pods of a limit
+                        that is exceeded are refused. A limit never evicts.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            description: What the status, the metrics and the licence Secret call this limit.
+                          podSelector:
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: Labels that must all be present, up to 32.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                              matchExpressions:
+                                description: Further conditions on the labels, up to 16.
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    key:
+                                      type: string
+                                      description: The label's key.
+                                    operator:
+                                      type: string
+                                      description: In, NotIn, Exists or DoesNotExist.
+                                    values:
+                                      description: The values, for In and NotIn.
+                                      type: array
+                                      items:
+                                        type: string
+                                  x-kubernetes-preserve-unknown-fields: true
+                            description: Which of the binding's pods count towards this limit. Without a selector, all of them
+                              count.
+                            x-kubernetes-preserve-unknown-fields: true
+                          unit:
+                            type: string
+                            description: Pods counts the pods, and Nodes the nodes that they run on. CPU adds up the CPU limits
+                              of their containers, or the request where there is no limit, in whole
+                              cores rounded up.
+                          max:
+                            type: integer
+                            description: The most that the plan allows. 0 means that the plan does not include these pods.
+                            format: int64
+                        x-kubernetes-preserve-unknown-fields: true
+                    duration:
+                      description: Makes the free plan a trial of this length, such as 30d, counted from the binding's
+                        creation.
+                      type: string
+                  description: The plan that applies while no subscription licenses the product.
+                  x-kubernetes-preserve-unknown-fields: true
                 lockPer:
                   default: Workload
                   description: Workload takes one subscription. Pod takes one for each replica, from a pool.
@@ -270,7 +388,7 @@ spec:
                   type: string
                 outageTolerance:
                   default: 72h
-                  description: How long a lock that cannot be verified still counts.
+                  description: How long the licence stays valid while the License Manager cannot be asked.
                   type: string
                 missingTargetTolerance:
                   default: 10m
@@ -313,8 +431,14 @@ spec:
                       type: string
                     gracePeriod:
                       default: 24h
-                      description: From the loss of a licence to enforcement.
+                      description: How long enforcement waits after the licence is lost, or a limit is exceeded.
                       type: string
+                    resources:
+                      description: Without a licence, refuse new objects of these resources instead of new pods. Each is
+                        plural.group, such as clusters.postgresql.cnpg.io.
+                      type: array
+                      items:
+                        type: string
                   x-kubernetes-preserve-unknown-fields: true
                 licenseSecretName:
                   description: Publish the licence to the product in a Secret of this name.
@@ -325,7 +449,7 @@ spec:
                   type: string
                 suspend:
                   default: false
-                  description: Stop checking and enforcing. Deletion still releases.
+                  description: Stop checking and enforcing. Deleting the binding still releases its locks.
                   type: boolean
               description: Which subscription to lock to which workload.
               x-kubernetes-preserve-unknown-fields: true

@@ -36,7 +36,15 @@ A parent chart passes .Subcharts.licenselock.
 {{- with $spec.licenseSecretName -}}
   {{- $_ := include "licenselock.render" (list $context (print $path ".licenseSecretName") .) | set $spec "licenseSecretName" -}}
 {{- end -}}
-{{- range $field, $selector := pick $spec "podSelector" "namespaceSelector" -}}
+{{- $selectors := pick $spec "podSelector" "namespaceSelector" -}}
+{{- $plans := pick $spec "freePlan" -}}
+{{- range $index, $plan := $spec.plans }}{{ $_ := set $plans (printf "plans[%d]" $index) $plan }}{{ end -}}
+{{- range $field, $plan := $plans -}}
+  {{- range $index, $limit := $plan.limits -}}
+    {{- with $limit.podSelector }}{{ $_ := set $selectors (printf "%s.limits[%d].podSelector" $field $index) . }}{{ end -}}
+  {{- end -}}
+{{- end -}}
+{{- range $field, $selector := $selectors -}}
   {{- range $label, $value := $selector.matchLabels -}}
     {{- $_ := include "licenselock.render" (list $context (printf "%s.%s.matchLabels.%s" $path $field $label) $value) | set $selector.matchLabels $label -}}
   {{- end -}}

@@ -62,9 +62,6 @@ config
 {{- if .Capabilities.APIVersions.Has "licenselock.dev/v1alpha1/LicenseBinding" }}true{{ end -}}
 {{- end -}}
 
-{{/* As CRD_REVISION in src/crds/definition.ts. */}}
-{{- define "licenselock.crdRevision" }}3{{ end -}}
-
 {{/* "current", "lenient" for the copy in crds/, "older" or "missing". Whoever may run the hook may ask. */}}
 {{- define "licenselock.crdState" -}}
 {{- $crd := include "licenselock.lookup" (list . "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "licensebindings.licenselock.dev") | fromJson -}}

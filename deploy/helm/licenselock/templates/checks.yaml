@@ -6,14 +6,16 @@
 
 {{- range $name, $binding := .Values.bindings -}}
   {{- if $binding -}}
-    {{- if not (or $binding.targetRef $binding.podSelector) -}}
+    {{- $onlyClaims := and $binding.subscription.claim (not (include "licenselock.method" $binding)) -}}
+    {{- if not (or $binding.targetRef $binding.podSelector $onlyClaims) -}}
       {{- fail (printf "licenselock: bindings.%s needs a podSelector, a targetRef or both" $name) -}}
     {{- end -}}
     {{- if not $binding.credentialsRef }}{{ $needsCredentials = true }}{{ end -}}
     {{- if and $.Values.requireCredentialsRef (not $binding.credentialsRef) -}}
       {{- fail (printf "licenselock: bindings.%s needs a credentialsRef, since requireCredentialsRef is on" $name) -}}
     {{- end -}}
-    {{- if ne 1 (pick $binding.subscription "instanceId" "folderId" "claim" | values | compact | len) -}}
+    {{- $named := pick $binding.subscription "instanceId" "folderId" "claim" | values | compact | len -}}
+    {{- if or (gt $named 1) (not (or $named $binding.freePlan)) -}}
       {{- fail (printf "licenselock: set exactly one of instanceId, folderId and claim in bindings.%s.subscription" $name) -}}
     {{- end -}}
   {{- end -}}

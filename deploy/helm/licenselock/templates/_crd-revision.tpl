@@ -1,0 +1,2 @@
+{{/* Generated from src/crds/names.ts by `npm run generate`. */}}
+{{- define "licenselock.crdRevision" }}4{{ end -}}
