@@ -35,7 +35,10 @@ const values = group({
     }),
   }),
   bindings: z.record(z.string().regex(DNS_LABEL), z.unknown().meta(binding())),
-  admissionPolicy: group({ enabled }),
+  admissionPolicy: group({
+    enabled,
+    resources: z.array(z.string().regex(/^[a-z][-a-z0-9]*(\.[a-z0-9][-a-z0-9]*)*$/)),
+  }),
   gateInjection: group({ enabled }),
   clusterId: emptyOr(/^\s*[a-z0-9][-_a-z0-9]{0,62}\s*$/),
   className: emptyOr(DNS_LABEL),

@@ -468,8 +468,8 @@ spec:
         params.?status.?enforcement.?action.orValue('Allow') in ['Hold',
         'Evict'] &&
 
-        // An older operator leaves that field as it found it, but keeps Ready
-        true to the facts.
+        // After a rollback to 0.2, the operator no longer updates the action,
+        but it does update Ready.
 
         !params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' &&
         it.status == 'True') &&
@@ -487,12 +487,12 @@ spec:
 
         params.spec.?lockPer.orValue('Workload') == 'Workload' &&
 
-        // Only a binding beside the operator may reach out. Any other that
-        tries affects nothing.
+        // Only a binding in the operator's namespace may have a
+        namespaceSelector.
 
         (has(params.spec.namespaceSelector)
           ? params.metadata.namespace == 'licenselock'
-          : params.metadata.namespace == request.namespace)
+          : params.metadata.namespace == (request.?namespace.orValue('') == '' ? 'licenselock' : request.namespace))
   variables:
     - name: labels
       expression: "(request.kind.kind == 'Job' ? dyn(object).spec.template :
@@ -501,9 +501,29 @@ spec:
       expression: dyn(object).metadata.?ownerReferences.orValue([]).filter(it,
         it.?controller.orValue(false))
     - name: isLocal
-      expression: params.metadata.namespace == request.namespace
+      expression: "params.metadata.namespace == (request.?namespace.orValue('') == ''
+        ? 'licenselock' : request.namespace)"
     - name: namespaceLabels
       expression: namespaceObject.metadata.labels
+    - name: isReached
+      expression: >-
+        variables.isLocal ||
+
+        params.spec.?namespaceSelector.?matchLabels.orValue({}).all(key,
+          key in variables.namespaceLabels && variables.namespaceLabels[key] == params.spec.namespaceSelector.matchLabels[key]) &&
+        params.spec.?namespaceSelector.?matchExpressions.orValue([]).all(term,
+          term.key in variables.namespaceLabels
+            ? term.operator == 'Exists' ||
+              term.operator == 'In' && variables.namespaceLabels[term.key] in term.values ||
+              term.operator == 'NotIn' && !(variables.namespaceLabels[term.key] in term.values)
+            : term.operator in ['DoesNotExist', 'NotIn'])
+    - name: resource
+      expression: "request.resource.resource + (request.resource.group == '' ? '' :
+        '.' + request.resource.group)"
+    - name: isPodOrJob
+      expression: variables.resource in ['pods', 'jobs.batch']
+    - name: refusedResources
+      expression: dyn(params).spec.enforcement.?resources.orValue([])
     - name: isSelected
       expression: >-
         size(params.spec.?podSelector.?matchLabels.orValue({})) +
@@ -518,15 +538,7 @@ spec:
               term.operator == 'In' && variables.labels[term.key] in term.values ||
               term.operator == 'NotIn' && !(variables.labels[term.key] in term.values)
             : term.operator in ['DoesNotExist', 'NotIn']) &&
-        (variables.isLocal ||
-          params.spec.?namespaceSelector.?matchLabels.orValue({}).all(key,
-            key in variables.namespaceLabels && variables.namespaceLabels[key] == params.spec.namespaceSelector.matchLabels[key]) &&
-          params.spec.?namespaceSelector.?matchExpressions.orValue([]).all(term,
-            term.key in variables.namespaceLabels
-              ? term.operator == 'Exists' ||
-                term.operator == 'In' && variables.namespaceLabels[term.key] in term.values ||
-                term.operator == 'NotIn' && !(variables.namespaceLabels[term.key] in term.values)
-              : term.operator in ['DoesNotExist', 'NotIn']))
+        variables.isReached
     - name: targetKind
       expression: params.spec.?targetRef.?kind.orValue('').lowerAscii()
     - name: isTarget
@@ -538,7 +550,7 @@ spec:
           ? object.metadata.name == params.spec.targetRef.name
           : variables.controllers.exists(it, it.apiVersion.startsWith('apps/') &&
               (variables.targetKind == 'deployment'
-                // A policy cannot read the ReplicaSet, but a Deployment names it in this way.
+                // A policy cannot read the ReplicaSet, but its name is the Deployment's name and the pod's hash.
                 ? it.kind == 'ReplicaSet' && 'pod-template-hash' in variables.labels &&
                   it.name == params.spec.targetRef.name + '-' + variables.labels['pod-template-hash']
                 : it.kind.lowerAscii() == variables.targetKind && it.name == params.spec.targetRef.name)))
@@ -546,25 +558,59 @@ spec:
       expression: >-
         variables.labels[?'licenselock.dev/exempt'].orValue('') == 'true' ||
 
-        // A pod does not show whether its Job is a hook, so the Job was judged
-        in its place.
+        // A pod does not show whether its Job is a hook. So Jobs are refused,
+        and the pods of Jobs never are.
 
         request.kind.kind == 'Pod' &&
 
         variables.controllers.exists(it, it.kind == 'Job' &&
         it.apiVersion.startsWith('batch/')) ||
 
-        // What Helm or Argo CD applies: the upgrade that brings a licence has
-        to get through.
+        // To refuse what Helm, Argo CD or Flux applies would fail the upgrade
+        that brings a licence.
 
-        size(variables.controllers) == 0 && (
-          dyn(object).metadata.?annotations.orValue({}).exists(key, key in [
+        size(variables.controllers) == 0 &&
+
+        (dyn(object).metadata.?annotations.orValue({}).exists(key, key in [
             'helm.sh/hook', 'meta.helm.sh/release-name',
             'argocd.argoproj.io/hook', 'argocd.argoproj.io/tracking-id']) ||
-          // Before 3.0, Argo CD puts no annotation on what it tracks.
-          dyn(object).metadata.?managedFields.orValue([]).exists(it, it.?manager.orValue('').startsWith('argocd')))
+          // Flux, and Argo CD before 3.0, put no annotation on what they apply.
+          dyn(object).metadata.?managedFields.orValue([]).exists(it,
+            it.?manager.orValue('').startsWith('argocd') || it.?manager.orValue('') == 'kustomize-controller') ||
+          'kustomize.toolkit.fluxcd.io/name' in dyn(object).metadata.?labels.orValue({}))
+    - name: isOfOwnRelease
+      expression: |-
+        // Operators copy the annotations of an object to the objects that they make for it.
+        size(variables.controllers) == 0 &&
+        (dyn(object).metadata.?annotations.orValue({})[?'meta.helm.sh/release-name'].orValue('') ==
+            dyn(params).metadata.?annotations.orValue({})[?'meta.helm.sh/release-name'].orValue('licenselock') &&
+          dyn(object).metadata.?annotations.orValue({})[?'meta.helm.sh/release-namespace'].orValue('') ==
+            dyn(params).metadata.?annotations.orValue({})[?'meta.helm.sh/release-namespace'].orValue('licenselock') ||
+          // Helm does not mark a hook with its release. So a hook passes unless its chart labels it with another release.
+          'helm.sh/hook' in dyn(object).metadata.?annotations.orValue({}) &&
+          dyn(object).metadata.?labels.orValue({})[?'app.kubernetes.io/instance'].orValue('') in
+            ['', dyn(params).metadata.?annotations.orValue({})[?'meta.helm.sh/release-name'].orValue('licenselock')] ||
+          // Argo CD's tracking ID begins with the name of the application.
+          ['argocd.argoproj.io/tracking-id'].all(key,
+            key in dyn(object).metadata.?annotations.orValue({}) && key in dyn(params).metadata.?annotations.orValue({}) &&
+            string(dyn(object).metadata.annotations[key]).split(':')[0] ==
+            string(dyn(params).metadata.annotations[key]).split(':')[0]) ||
+          // Before 3.0, Argo CD tracks by one of these labels. Anyone may set the first, so the field manager counts too.
+          !('argocd.argoproj.io/tracking-id' in dyn(object).metadata.?annotations.orValue({})) &&
+          dyn(object).metadata.?managedFields.orValue([]).exists(it, it.?manager.orValue('').startsWith('argocd')) &&
+          ['argocd.argoproj.io/instance', 'app.kubernetes.io/instance'].exists(key,
+            key in dyn(params).metadata.?labels.orValue({}) &&
+            dyn(object).metadata.?labels.orValue({})[?key].orValue('') == dyn(params).metadata.labels[key]) ||
+          ['kustomize.toolkit.fluxcd.io/name', 'kustomize.toolkit.fluxcd.io/namespace'].all(key,
+            key in dyn(params).metadata.?labels.orValue({}) &&
+            dyn(object).metadata.?labels.orValue({})[?key].orValue('') == dyn(params).metadata.labels[key]))
+    - name: isRefused
+      expression: >-
+        size(variables.refusedResources) > 0
+          ? variables.resource in variables.refusedResources && variables.isReached && !variables.isOfOwnRelease
+          : variables.isPodOrJob && (variables.isSelected || variables.isTarget) && !variables.isSpared
   validations:
-    - expression: "!(variables.isSelected || variables.isTarget) || variables.isSpared"
+    - expression: "!variables.isRefused"
       reason: Forbidden
       message: A LicenseBinding has no licence for this workload. `kubectl get
         licensebindings -A` shows which.

@@ -29,6 +29,8 @@ bindings: {}
 # Installs the policy that refuses unlicensed pods, even if no entry of `bindings` asks for it.
 admissionPolicy:
   enabled: false
+  # For bindings that come later and have enforcement.resources, such as clusters.postgresql.cnpg.io.
+  resources: []
 
 # Adds the scheduling gate to the pods that a binding's podSelector matches. Needs Kubernetes 1.36.
 gateInjection:

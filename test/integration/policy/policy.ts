@@ -27,8 +27,15 @@ export async function createPolicies({ request }: Pick<Access, 'request'>, objec
 }
 
 /** For a namespace whose operator no chart has installed. Resolves to a function that removes it. */
-export async function installPolicy(access: Pick<Access, 'request'>, namespace: string) {
-  return createPolicies(access, await render(namespace, { admissionPolicy: { enabled: true } }));
+export async function installPolicy(
+  access: Pick<Access, 'request'>,
+  namespace: string,
+  values = {},
+) {
+  return createPolicies(
+    access,
+    await render(namespace, { admissionPolicy: { enabled: true }, ...values }),
+  );
 }
 
 export const pod = (metadata: object = {}, spec: object = {}) => ({
@@ -55,10 +62,31 @@ export const ownedBy = (apiVersion: string, kind: string, name = 'owner', contro
   ownerReferences: [{ apiVersion, kind, name, uid: 'owner', controller }],
 });
 
-/** Resolves to the object as the API server would store it. */
+/** A kind of the product's own, in the group example.com. */
+export const customDefinition = (kind: string, scope = 'Namespaced') => ({
+  apiVersion: 'apiextensions.k8s.io/v1',
+  kind: 'CustomResourceDefinition',
+  metadata: { name: `${kind.toLowerCase()}s.example.com` },
+  spec: {
+    group: 'example.com',
+    scope,
+    names: { kind, plural: `${kind.toLowerCase()}s` },
+    versions: [
+      { name: 'v1', served: true, storage: true, schema: { openAPIV3Schema: { type: 'object' } } },
+    ],
+  },
+});
+
+export const custom = (kind: string, metadata: object = {}) => ({
+  apiVersion: 'example.com/v1',
+  kind,
+  metadata: { name: 'object', ...metadata },
+});
+
+/** Resolves to the object as the API server would store it. A cluster-scoped one has the namespace ''. */
 export function dryRun({ request }: Access, namespace: string, object: Json, manager = 'test') {
-  const group = object.kind === 'Job' ? 'apis/batch/v1' : 'api/v1';
-  const path = `/${group}/namespaces/${namespace}/${object.kind.toLowerCase()}s`;
+  const group = object.apiVersion?.includes('/') ? `apis/${object.apiVersion}` : 'api/v1';
+  const path = `/${group}${namespace && `/namespaces/${namespace}`}/${object.kind.toLowerCase()}s`;
   return request('POST', `${path}?dryRun=All&fieldManager=${manager}`, object);
 }
 

@@ -8,10 +8,21 @@ import { selects } from '../../../src/model/objects/labels.ts';
 import { connect, type Access } from '../../cluster/access.ts';
 import { startCluster, type Cluster } from '../../cluster/cluster.ts';
 import { eventually } from '../../cluster/eventually.ts';
-import { createPolicies, job, ownedBy, pod, refusal, REFUSING, render } from './policy.ts';
+import {
+  createPolicies,
+  custom,
+  customDefinition,
+  job,
+  ownedBy,
+  pod,
+  refusal,
+  REFUSING,
+  render,
+} from './policy.ts';
 
 const EXEMPT = { 'licenselock.dev/exempt': 'true' };
 const SHOP = { matchLabels: { app: 'shop' } };
+const RESOURCES = ['databases.example.com', 'fleets.example.com', 'services'];
 const HOLD = { action: 'Hold', message: 'Buy one.' };
 /** `home` has a cluster-wide operator of the class "default", and `own` one of the class "own". */
 const NAMESPACES = {
@@ -77,13 +88,16 @@ beforeAll(async () => {
   access = connect(cluster.kubeconfig);
   const crds = '/apis/apiextensions.k8s.io/v1/customresourcedefinitions';
   await access.request('POST', crds, lenientDefinition());
+  await access.request('POST', crds, customDefinition('Database'));
+  await access.request('POST', crds, customDefinition('Backup'));
+  await access.request('POST', crds, customDefinition('Fleet', 'Cluster'));
   for (const [name, labels] of Object.entries(NAMESPACES)) {
     if (name !== 'kube-system')
       await access.request('POST', '/api/v1/namespaces', { metadata: { name, labels } });
   }
   await eventually(() => access.request('GET', `${bindings(MARKED)}?resourceVersion=0`));
   await create(MARKED, 'marker', { podSelector: { matchLabels: { marker: '' } } });
-  const admissionPolicy = { enabled: true };
+  const admissionPolicy = { enabled: true, resources: [...RESOURCES, 'backups.example.com'] };
   await createPolicies(access, await render('own', { admissionPolicy, className: 'own' }));
   await createPolicies(access, await render('home', { admissionPolicy, clusterWide: true }));
   await settle();
@@ -192,8 +206,16 @@ describe('under a selector that holds', () => {
     ]),
   ])('%s is let in', async (_, object) => expect(await refuses('tenant', object)).toBe(false));
 
-  test('a Job that Argo CD tracks by a label is let in', async () => {
-    expect(await refuses('tenant', job(), 'argocd-controller')).toBe(false);
+  test.each(['argocd-controller', 'kustomize-controller'])(
+    'a Job and a pod that %s applies with no annotation are let in',
+    async (manager) => {
+      expect(await refuses('tenant', job(), manager)).toBe(false);
+      expect(await refuses('tenant', pod(), manager)).toBe(false);
+    },
+  );
+
+  test('an object of another resource is let in, though it has the labels', async () => {
+    expect(await refuses('tenant', custom('Database', { labels: { app: 'shop' } }))).toBe(false);
   });
 
   test("the chart's own pods are let in, whatever labels the values give them", async () => {
@@ -203,6 +225,98 @@ describe('under a selector that holds', () => {
     expect(templates.length).toBeGreaterThan(2);
     for (const { metadata } of templates)
       expect(await refuses('tenant', pod(metadata))).toBe(false);
+  });
+});
+
+describe('with enforcement.resources', () => {
+  const enforcement = { ...REFUSING, resources: RESOURCES };
+  const database = (metadata = {}) => custom('Database', metadata);
+  const ofHelm = (name, namespace = 'tenant') => ({
+    annotations: { 'meta.helm.sh/release-name': name, 'meta.helm.sh/release-namespace': namespace },
+  });
+  const ofArgo = (app, object = 'example.com/Database:tenant/object') => ({
+    annotations: { 'argocd.argoproj.io/tracking-id': `${app}:${object}` },
+  });
+  const ofFlux = (name, namespace = 'flux') => ({
+    labels: {
+      'kustomize.toolkit.fluxcd.io/name': name,
+      'kustomize.toolkit.fluxcd.io/namespace': namespace,
+    },
+  });
+  const instance = (name) => ({ labels: { 'app.kubernetes.io/instance': name } });
+  const HOOK = { annotations: { 'helm.sh/hook': 'pre-upgrade' } };
+
+  test('only new objects of the named resources are refused', async () => {
+    const databases = '/apis/example.com/v1/namespaces/tenant/databases';
+    await only('plain');
+    await access.request('POST', databases, database({ name: 'old' }));
+    await only('tenant', { enforcement });
+
+    expect(await refusal(access, 'tenant', database())).toBe(
+      'LicenseBinding tenant/shop: Buy one.',
+    );
+    const service = { kind: 'Service', metadata: { name: 'a' }, spec: { ports: [{ port: 80 }] } };
+    expect(await refuses('tenant', service)).toBe(true);
+    for (const object of [pod(), job(), custom('Backup')])
+      expect(await refuses('tenant', object)).toBe(false);
+    await access.request('PATCH', `${databases}/old`, { metadata: { labels: { a: 'b' } } });
+    await access.request('DELETE', `${databases}/old`);
+  });
+
+  test.each([
+    ['tenant', {}, ['tenant'], false],
+    ['home', {}, ['home'], true],
+    ['home', { namespaceSelector: { matchLabels: { a: 'x' } } }, ['home', 'tenant'], true],
+    ['own', { className: 'own' }, ['own'], true],
+  ])(
+    'a binding in %s with %j reaches %j, and cluster-scoped kinds: %s',
+    async (namespace, spec, namespaces, isClusterRefused) => {
+      await only(namespace, { enforcement, ...spec });
+      expect(await refusingNamespaces(database())).toEqual(namespaces);
+      expect(await refuses('', custom('Fleet'))).toBe(isClusterRefused);
+    },
+  );
+
+  // prettier-ignore
+  describe.each([
+    ['Helm', ofHelm('acme'), [
+      ['of its release', false, ofHelm('acme')],
+      ['of another release', true, ofHelm('other')],
+      ['of a release of that name elsewhere', true, ofHelm('acme', 'plain')],
+      ["of the operator's release", true, ofHelm('licenselock', 'home')],
+      ['that an operator made, with copied annotations', true, { ...ofHelm('acme'), ...ownedBy('example.com/v1', 'Fleet') }],
+      ['that is a hook of its release', false, { ...HOOK, ...instance('acme') }],
+      ['that is a hook of no known release', false, HOOK],
+      ['that is a hook of another release', true, { ...HOOK, ...instance('other') }],
+      ["with only the release's label", true, instance('acme')],
+    ]],
+    ['Argo CD', ofArgo('acme', 'licenselock.dev/LicenseBinding:tenant/shop'), [
+      ['of its application', false, ofArgo('acme'), 'argocd-controller'],
+      ['of another application', true, ofArgo('acme2'), 'argocd-controller'],
+    ]],
+    ['Argo CD 2', instance('acme'), [
+      ['of its application', false, instance('acme'), 'argocd-controller'],
+      ['of another application', true, instance('other'), 'argocd-controller'],
+      ['that kubectl makes with the same label', true, instance('acme')],
+    ]],
+    ['Flux', ofFlux('acme'), [
+      ['of its Kustomization', false, ofFlux('acme'), 'kustomize-controller'],
+      ['of another Kustomization', true, ofFlux('other'), 'kustomize-controller'],
+      ['of a Kustomization of that name elsewhere', true, ofFlux('acme', 'plain'), 'kustomize-controller'],
+    ]],
+    ['kubectl', {}, [
+      ["of the operator's release", false, ofHelm('licenselock', 'home')],
+      ['of another release', true, ofHelm('acme')],
+      ['of an Argo CD application', true, ofArgo('acme'), 'argocd-controller'],
+    ]],
+  ])('where %s applied the binding, an object', (_, metadata, rows) => {
+    const labels = { [REFUSING_LABEL]: 'true', ...metadata.labels };
+    beforeAll(() => only('tenant', { enforcement }, {}, { ...metadata, labels }));
+
+    test.each(rows.map(([name, refused, marks, manager]) => ({ name, refused, marks, manager })))(
+      '$name: refused is $refused',
+      async ({ refused, marks, manager }) => expect(await refuses('tenant', database(marks), manager)).toBe(refused),
+    );
   });
 });
 

@@ -123,7 +123,7 @@ spec:
 
 {{/* Not empty if the release has the admission policy. In Audit mode too, so that kubectl can end that. */}}
 {{- define "licenselock.admissionPolicy" -}}
-{{- $wanted := .Values.admissionPolicy.enabled -}}
+{{- $wanted := or .Values.admissionPolicy.enabled .Values.admissionPolicy.resources -}}
 {{- range compact (values .Values.bindings) -}}
   {{- $wanted = or $wanted (eq (dig "enforcement" "method" "" .) "AdmissionPolicy") -}}
 {{- end -}}

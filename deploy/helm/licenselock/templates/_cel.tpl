@@ -1,9 +1,9 @@
 {{/*
-CEL that the admission policy and gate injection share. `params` is a LicenseBinding. The lenient CRD
-admits any spec, so no field is taken for granted.
+CEL for the admission policy and for gate injection. `params` is a LicenseBinding. The copy of the CRD in
+crds/ does not validate the spec, so any field may be missing.
 */}}
 
-{{/* Whether the binding's spec enforces by the given method. It needs no operator to turn false. */}}
+{{/* Whether the binding's spec enforces by the given method. It reads only the spec, so `suspend` works while the operator is down. */}}
 {{- define "licenselock.cel.enforcesBy" -}}
 params.spec.?enforcement.?method.orValue('SchedulingGate') == '{{ . }}' &&
 params.spec.?enforcement.?mode.orValue('Audit') in ['Gate', 'Evict'] &&
@@ -16,7 +16,7 @@ params.spec.?enforcement.?mode.orValue('Audit') in ['Gate', 'Evict'] &&
 (request.kind.kind == 'Job' ? dyn(object).spec.template : dyn(object)).?metadata.?labels.orValue({})
 {{- end -}}
 
-{{/* The twin of matchesSelector in src/crds/selector.ts. Takes the spec's field, and the labels. */}}
+{{/* Whether a selector matches, as matchesSelector in src/crds/selector.ts decides it. Takes the selector's field in the spec, and the labels. */}}
 {{- define "licenselock.cel.matches" -}}
 {{- $selector := printf "params.spec.?%s" (first .) -}}
 {{- $labels := last . -}}
@@ -35,4 +35,56 @@ params.spec.?enforcement.?mode.orValue('Audit') in ['Gate', 'Evict'] &&
 size(params.spec.?podSelector.?matchLabels.orValue({})) +
 size(params.spec.?podSelector.?matchExpressions.orValue([])) > 0 &&
 {{ include "licenselock.cel.matches" (list "podSelector" .) }}
+{{- end -}}
+
+{{/* The namespace of the new object. A cluster-scoped object counts as being in the operator's. */}}
+{{- define "licenselock.cel.namespace" -}}
+(request.?namespace.orValue('') == '' ? '{{ .Release.Namespace }}' : request.namespace)
+{{- end -}}
+
+{{/* Whether Helm, Argo CD or Flux applies the object, as isApplied in src/model/objects/pod.ts decides it. */}}
+{{- define "licenselock.cel.isApplied" -}}
+dyn(object).metadata.?annotations.orValue({}).exists(key, key in [
+  'helm.sh/hook', 'meta.helm.sh/release-name',
+  'argocd.argoproj.io/hook', 'argocd.argoproj.io/tracking-id']) ||
+// Flux, and Argo CD before 3.0, put no annotation on what they apply.
+dyn(object).metadata.?managedFields.orValue([]).exists(it,
+  it.?manager.orValue('').startsWith('argocd') || it.?manager.orValue('') == 'kustomize-controller') ||
+'kustomize.toolkit.fluxcd.io/name' in dyn(object).metadata.?labels.orValue({})
+{{- end -}}
+
+{{/*
+Whether the object is applied together with the binding: by the same Helm release, Argo CD application or
+Flux Kustomization. Each tool marks the two alike. A binding that Helm did not apply counts as part of the
+operator's release.
+*/}}
+{{- define "licenselock.cel.isOfOwnRelease" -}}
+{{- $notes := "dyn(object).metadata.?annotations.orValue({})" -}}
+{{- $labels := "dyn(object).metadata.?labels.orValue({})" -}}
+{{- $ownNotes := "dyn(params).metadata.?annotations.orValue({})" -}}
+{{- $ownLabels := "dyn(params).metadata.?labels.orValue({})" -}}
+{{- $release := printf "%s[?'meta.helm.sh/release-name'].orValue('%s')" $ownNotes .Release.Name -}}
+{{- $home := printf "%s[?'meta.helm.sh/release-namespace'].orValue('%s')" $ownNotes .Release.Namespace -}}
+{{ $notes }}[?'meta.helm.sh/release-name'].orValue('') ==
+  {{ $release }} &&
+{{ $notes }}[?'meta.helm.sh/release-namespace'].orValue('') ==
+  {{ $home }} ||
+// Helm does not mark a hook with its release. So a hook passes unless its chart labels it with another release.
+'helm.sh/hook' in {{ $notes }} &&
+{{ $labels }}[?'app.kubernetes.io/instance'].orValue('') in
+  ['', {{ $release }}] ||
+// Argo CD's tracking ID begins with the name of the application.
+['argocd.argoproj.io/tracking-id'].all(key,
+  key in {{ $notes }} && key in {{ $ownNotes }} &&
+  string(dyn(object).metadata.annotations[key]).split(':')[0] ==
+  string(dyn(params).metadata.annotations[key]).split(':')[0]) ||
+// Before 3.0, Argo CD tracks by one of these labels. Anyone may set the first, so the field manager counts too.
+!('argocd.argoproj.io/tracking-id' in {{ $notes }}) &&
+dyn(object).metadata.?managedFields.orValue([]).exists(it, it.?manager.orValue('').startsWith('argocd')) &&
+['argocd.argoproj.io/instance', 'app.kubernetes.io/instance'].exists(key,
+  key in {{ $ownLabels }} &&
+  {{ $labels }}[?key].orValue('') == dyn(params).metadata.labels[key]) ||
+['kustomize.toolkit.fluxcd.io/name', 'kustomize.toolkit.fluxcd.io/namespace'].all(key,
+  key in {{ $ownLabels }} &&
+  {{ $labels }}[?key].orValue('') == dyn(params).metadata.labels[key])
 {{- end -}}

@@ -1,14 +1,16 @@
 {{- /*
-Refuses the pods and Jobs that a binding covers, while its status says so.
+Refuses what a LicenseBinding covers, while the binding's status says Hold or Evict. That is new pods
+and Jobs or, if the binding has enforcement.resources, new objects of those resources instead.
 
-The API server evaluates it once for each binding, with a cost budget of its own, and converts the pod
-anew each time. So it is shown only the bindings that the operator has labelled as refusing. That label
-is an index and decides nothing: it may outlast the lapse.
+The API server evaluates the policy once for each LicenseBinding that it is given, which slows down the
+creation of every pod. So it is given only the bindings that the operator has labelled as refusing.
+The label alone refuses nothing: it may stay for a few seconds after the licence has returned.
 */ -}}
 {{- if include "licenselock.admissionPolicy" . }}
 {{- $namespace := .Release.Namespace }}
 {{- $class := include "licenselock.className" . }}
-{{- $name := printf "%s.%s.licenselock.dev" (include "licenselock.fullname" .) $namespace }}
+{{- $name := include "licenselock.policyName" . }}
+{{- $resources := (include "licenselock.policyResources" . | fromJson).items }}
 {{- $metadata := include "licenselock.clusterMetadata" (list . $name) | fromYaml }}
 {{- $_ := set $metadata.labels "licenselock.dev/class" $class }}
 {{- $refusing := dict "matchLabels" (dict "licenselock.dev/refusing" "true") }}
@@ -25,6 +27,10 @@ spec:
     resourceRules:
       - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
       - {apiGroups: [batch], apiVersions: [v1], operations: [CREATE], resources: [jobs]}
+      {{- range $resources }}
+      {{- $parts := splitn "." 2 . }}
+      - {apiGroups: [{{ $parts._1 | default "" | quote }}], apiVersions: ["*"], operations: [CREATE], resources: [{{ quote $parts._0 }}]}
+      {{- end }}
     objectSelector:
       matchExpressions:
         - {key: licenselock.dev/exempt, operator: NotIn, values: ["true"]}
@@ -33,15 +39,15 @@ spec:
     - name: binding-refuses
       expression: |-
         params.?status.?enforcement.?action.orValue('Allow') in ['Hold', 'Evict'] &&
-        // An older operator leaves that field as it found it, but keeps Ready true to the facts.
+        // After a rollback to 0.2, the operator no longer updates the action, but it does update Ready.
         !params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' && it.status == 'True') &&
         params.spec.?className.orValue('default') == '{{ $class }}' &&
         {{- include "licenselock.cel.enforcesBy" "AdmissionPolicy" | nindent 8 }} &&
         params.spec.?lockPer.orValue('Workload') == 'Workload' &&
-        // Only a binding beside the operator may reach out. Any other that tries affects nothing.
+        // Only a binding in the operator's namespace may have a namespaceSelector.
         (has(params.spec.namespaceSelector)
           ? params.metadata.namespace == '{{ $namespace }}'
-          : params.metadata.namespace == request.namespace)
+          : params.metadata.namespace == {{ include "licenselock.cel.namespace" . }})
   variables:
     - name: labels
       expression: |-
@@ -51,15 +57,27 @@ spec:
         dyn(object).metadata.?ownerReferences.orValue([]).filter(it, it.?controller.orValue(false))
     - name: isLocal
       expression: |-
-        params.metadata.namespace == request.namespace
+        params.metadata.namespace == {{ include "licenselock.cel.namespace" . }}
     - name: namespaceLabels
       expression: |-
         namespaceObject.metadata.labels
+    - name: isReached
+      expression: |-
+        variables.isLocal ||
+        {{- include "licenselock.cel.matches" (list "namespaceSelector" "variables.namespaceLabels") | nindent 8 }}
+    - name: resource
+      expression: |-
+        request.resource.resource + (request.resource.group == '' ? '' : '.' + request.resource.group)
+    - name: isPodOrJob
+      expression: |-
+        variables.resource in ['pods', 'jobs.batch']
+    - name: refusedResources
+      expression: |-
+        dyn(params).spec.enforcement.?resources.orValue([])
     - name: isSelected
       expression: |-
         {{- include "licenselock.cel.selects" "variables.labels" | nindent 8 }} &&
-        (variables.isLocal ||
-          {{- include "licenselock.cel.matches" (list "namespaceSelector" "variables.namespaceLabels") | nindent 10 }})
+        variables.isReached
     - name: targetKind
       expression: |-
         params.spec.?targetRef.?kind.orValue('').lowerAscii()
@@ -70,29 +88,35 @@ spec:
           ? object.metadata.name == params.spec.targetRef.name
           : variables.controllers.exists(it, it.apiVersion.startsWith('apps/') &&
               (variables.targetKind == 'deployment'
-                // A policy cannot read the ReplicaSet, but a Deployment names it in this way.
+                // A policy cannot read the ReplicaSet, but its name is the Deployment's name and the pod's hash.
                 ? it.kind == 'ReplicaSet' && 'pod-template-hash' in variables.labels &&
                   it.name == params.spec.targetRef.name + '-' + variables.labels['pod-template-hash']
                 : it.kind.lowerAscii() == variables.targetKind && it.name == params.spec.targetRef.name)))
     - name: isSpared
       expression: |-
         variables.labels[?'licenselock.dev/exempt'].orValue('') == 'true' ||
-        // A pod does not show whether its Job is a hook, so the Job was judged in its place.
+        // A pod does not show whether its Job is a hook. So Jobs are refused, and the pods of Jobs never are.
         request.kind.kind == 'Pod' &&
         variables.controllers.exists(it, it.kind == 'Job' && it.apiVersion.startsWith('batch/')) ||
-        // What Helm or Argo CD applies: the upgrade that brings a licence has to get through.
-        size(variables.controllers) == 0 && (
-          dyn(object).metadata.?annotations.orValue({}).exists(key, key in [
-            'helm.sh/hook', 'meta.helm.sh/release-name',
-            'argocd.argoproj.io/hook', 'argocd.argoproj.io/tracking-id']) ||
-          // Before 3.0, Argo CD puts no annotation on what it tracks.
-          dyn(object).metadata.?managedFields.orValue([]).exists(it, it.?manager.orValue('').startsWith('argocd')))
+        // To refuse what Helm, Argo CD or Flux applies would fail the upgrade that brings a licence.
+        size(variables.controllers) == 0 &&
+        ({{ include "licenselock.cel.isApplied" . | indent 10 | trim }})
+    - name: isOfOwnRelease
+      expression: |-
+        // Operators copy the annotations of an object to the objects that they make for it.
+        size(variables.controllers) == 0 &&
+        ({{ include "licenselock.cel.isOfOwnRelease" . | indent 10 | trim }})
+    - name: isRefused
+      expression: |-
+        size(variables.refusedResources) > 0
+          ? variables.resource in variables.refusedResources && variables.isReached && !variables.isOfOwnRelease
+          : variables.isPodOrJob && (variables.isSelected || variables.isTarget) && !variables.isSpared
   validations:
     - expression: |-
-        !(variables.isSelected || variables.isTarget) || variables.isSpared
+        !variables.isRefused
       reason: Forbidden
       message: A LicenseBinding has no licence for this workload. `kubectl get licensebindings -A` shows which.
-      {{- /* The API server drops a message that has a line break, or more than 5 KiB. On 1.30 it knows of no namespace in a parameter's type. */}}
+      {{- /* The API server drops a message that has a line break, or more than 5 KiB. dyn() is for 1.30, where the type of a parameter has no namespace. */}}
       messageExpression: |-
         'LicenseBinding ' + string(dyn(params).metadata.namespace) + '/' + string(params.metadata.name) +
         ': ' + string(params.status.enforcement.message).replace('\n', ' ')
@@ -104,7 +128,11 @@ metadata:
 spec:
   policyName: {{ quote $name }}
   validationActions: [Deny]
-  {{- /* With no namespace here, these are the bindings in the pod's own. */}}
+  {{- /*
+  With no namespace in paramRef, the policy is given the LicenseBindings in the namespace of the new object.
+  A cluster-scoped object has none. A cluster-wide operator covers those through the policy binding below.
+  */}}
+  {{- if and $resources (not .Values.clusterWide) }}{{ $_ := set $params "namespace" $namespace }}{{ end }}
   paramRef:
     {{- toYaml $params | nindent 4 }}
   {{- if not .Values.clusterWide }}

@@ -4,7 +4,7 @@ so each value that came after 0.1.0 gets its default here too. Helm renders a ch
 reverse alphabetical order, and all of them share .Values: hence this file's name.
 */ -}}
 {{- define "licenselock.laterValues" -}}
-admissionPolicy: {enabled: false}
+admissionPolicy: {enabled: false, resources: []}
 commonAnnotations: {}
 commonLabels: {}
 gateInjection: {enabled: false}
