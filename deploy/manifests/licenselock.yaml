@@ -1,4 +1,4 @@
-# Generated from deploy/helm/licenselock by `npm run generate:manifests`.
+# Generated from deploy/helm/licenselock by `npm run generate`.
 # docs/operations.md says what to create first. The CRD is apart, in deploy/crds, so that deleting
 # this file's objects spares the bindings of other installations.
 ---
@@ -113,6 +113,33 @@ rules:
       - get
       - list
       - watch
+  - apiGroups:
+      - events.k8s.io
+    resources:
+      - events
+    verbs:
+      - create
+  - apiGroups:
+      - apps
+    resources:
+      - replicasets/status
+      - statefulsets/status
+      - daemonsets/status
+    verbs:
+      - patch
+  - apiGroups:
+      - ""
+    resourceNames:
+      - kube-system
+    resources:
+      - namespaces
+    verbs:
+      - get
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+    verbs:
       - patch
   - apiGroups:
       - ""
@@ -135,26 +162,6 @@ rules:
   - apiGroups:
       - ""
     resources:
-      - events
-    verbs:
-      - list
-  - apiGroups:
-      - events.k8s.io
-    resources:
-      - events
-    verbs:
-      - create
-  - apiGroups:
-      - apps
-    resources:
-      - replicasets/status
-      - statefulsets/status
-      - daemonsets/status
-    verbs:
-      - patch
-  - apiGroups:
-      - ""
-    resources:
       - namespaces
     verbs:
       - get
@@ -163,9 +170,9 @@ rules:
   - apiGroups:
       - ""
     resources:
-      - pods/eviction
+      - events
     verbs:
-      - create
+      - list
   - apiGroups:
       - admissionregistration.k8s.io
     resources:
@@ -173,14 +180,6 @@ rules:
       - validatingadmissionpolicybindings
     verbs:
       - list
-  - apiGroups:
-      - ""
-    resources:
-      - namespaces
-    resourceNames:
-      - kube-system
-    verbs:
-      - get
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -231,10 +230,10 @@ metadata:
 rules:
   - apiGroups:
       - coordination.k8s.io
-    resources:
-      - leases
     resourceNames:
       - licenselock-default
+    resources:
+      - leases
     verbs:
       - get
       - update

@@ -22,10 +22,15 @@ export interface Setup {
   /** Empty for all. */
   watched: string[];
   leaseName: string | undefined;
+  /** The name of its Deployment, if the chart installed it. */
+  name?: string;
+  /** Whether it deletes its own objects when its release is removed. */
+  removesItself?: boolean;
   hasClusterId: boolean;
 }
 
-export interface Installed extends Setup, Named {
+export interface Installed extends Setup {
+  name: string;
   serviceAccount: Named;
   className: string;
   readyReplicas: number;
@@ -98,6 +103,7 @@ async function toInstalled(
       ...(container.args?.includes('--watch-own-namespace') ? [namespace] : []),
     ],
     leaseName: valuesOf(container, '--leader-election-id').at(-1),
+    removesItself: valuesOf(container, '--own-deployment').length > 0,
     hasClusterId: await hasClusterId(client, namespace, container),
     readyReplicas: status?.readyReplicas ?? 0,
     leaving: deletionTimestamp !== undefined && finalizers.includes(REMOVAL_FINALIZER),

@@ -1,3 +1,4 @@
+import type { V1ResourceAttributes } from '@kubernetes/client-node';
 import { hasStatus, ignoring } from '../kube/api-error.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { keyOf, pathOf, type Named } from '../kube/resources.ts';
@@ -6,24 +7,20 @@ import { someOf } from '../text/names.ts';
 import { failed, ok, skipped, type Finding } from './finding.ts';
 import { groupBy } from '../text/group-by.ts';
 import type { Setup } from './operators.ts';
-import {
-  basicRules,
-  FEATURES,
-  policyRules,
-  whereWatched,
-  type Feature,
-  type Rule,
-} from './rules.ts';
+import { bindingRules, broadRules, clusterRoleRules, operatorRules, type Rule } from './rules.ts';
 
-/** Each costs a few requests, and one operator may serve thousands of bindings. */
+/** Checking one rule takes a request for each verb, and an operator may serve thousands of bindings. */
 const MAX_NARROW_RULES = 50;
 
 interface Missing extends Rule {
-  /** Absent where every operator needs it. */
+  /** Absent if the operator needs the rule whatever its bindings are. */
   neededBy?: Binding[];
 }
 
-/** `bindings` are those that this operator serves. A right that none of them needs is no fault. */
+/**
+ * Asks the API server whether the operator has the rights that it needs. `bindings` are those that it
+ * serves. A missing right is reported as a failure only if the operator or one of them needs it.
+ */
 export async function checkRbac(
   client: KubeClient,
   setup: Setup,
@@ -31,23 +28,28 @@ export async function checkRbac(
 ): Promise<Finding[]> {
   const { serviceAccount, watched } = setup;
   const who = serviceAccount ? `ServiceAccount ${keyOf(serviceAccount)}` : 'Your own account';
-  // In the operator's own pod. Anyone may ask about themselves, and few about others.
+  // In the operator's pod, the caller is the operator's ServiceAccount. Any account may ask about its
+  // own rights, but asking about another account's takes a right that the operator does not have.
   const other =
     serviceAccount && !(await isCaller(client, serviceAccount)) ? serviceAccount : undefined;
   const denied = <T extends Rule>(rules: T[]): Promise<T[]> => deniedOf(client, other, rules);
   try {
-    const missing: Missing[] = await denied([
-      ...basicRules(setup),
-      ...rulesNeeded(bindings, (binding) => policyRules(binding, setup)),
-    ]);
+    const perBinding = rulesNeeded(bindings, (binding) => bindingRules(binding, setup));
+    const needed = [...operatorRules(setup), ...perBinding.filter((rule) => !rule.narrow)];
+    const missing: Missing[] = await denied(needed);
+    const inCluster = (rules: Rule[]): number => rules.filter((it) => it.inClusterRole).length;
+    if (inCluster(needed) > inCluster(missing))
+      missing.push(...(await denied(clusterRoleRules(setup))));
+
+    // An operator that may use every Secret need not be asked about each binding's Secret.
     const limits: string[] = [];
     const unasked: Finding[] = [];
-    for (const feature of FEATURES) {
-      if ((await denied(whereWatched(feature.rule, setup))).length === 0) continue;
-      limits.push(feature.purpose);
-      const rules = narrowRules(feature, bindings);
+    const withheld = groupBy(await denied(broadRules(setup)), (rule) => rule.resource);
+    for (const [resource, [{ purpose }]] of withheld) {
+      limits.push(purpose);
+      const rules = perBinding.filter((rule) => rule.narrow && rule.resource === resource);
       missing.push(...(await denied(rules.splice(0, MAX_NARROW_RULES))));
-      const detail = `${rules.length} more of the bindings' rules on ${feature.rule.resource} were not checked.`;
+      const detail = `${rules.length} more of the bindings' rules on ${resource} were not checked.`;
       if (rules.length > 0)
         unasked.push(skipped('RBAC', detail, 'Pass -n or -l to check fewer bindings.'));
     }
@@ -66,12 +68,6 @@ export async function checkRbac(
   }
 }
 
-function narrowRules({ rule, neededBy }: Feature, bindings: Binding[]): Missing[] {
-  return rulesNeeded(bindings, (binding) =>
-    neededBy(binding).map((part) => ({ ...rule, ...part, namespace: binding.namespace })),
-  );
-}
-
 /** Each rule once, with the bindings that need it. */
 function rulesNeeded(bindings: Binding[], rulesOf: (binding: Binding) => Rule[]): Missing[] {
   const needs = bindings.flatMap((binding) => rulesOf(binding).map((rule) => ({ binding, rule })));
@@ -87,17 +83,22 @@ async function deniedOf<T extends Rule>(
   account: Named | undefined,
   rules: T[],
 ): Promise<T[]> {
-  const denied: T[] = [];
-  for (const rule of rules) {
+  const lacking = async (rule: Rule, path: string): Promise<string[]> => {
     const { group, name, namespace, verbs } = rule;
-    const [resource = '', subresource] = rule.resource.split('/');
+    const [resource = '', subresource] = path.split('/');
     const allowed = await Promise.all(
       verbs.map((verb) =>
         isAllowed(client, account, { group, name, namespace, resource, subresource, verb }),
       ),
     );
-    if (allowed.includes(false))
-      denied.push({ ...rule, verbs: verbs.filter((_, at) => !allowed[at]) });
+    return verbs.filter((_, at) => !allowed[at]);
+  };
+  const denied: T[] = [];
+  for (const rule of rules) {
+    const verbs = await lacking(rule, rule.resource);
+    if (verbs.length === 0) continue;
+    if (rule.substitute && (await lacking(rule, rule.substitute)).length === 0) continue;
+    denied.push({ ...rule, verbs });
   }
   return denied;
 }
@@ -112,11 +113,11 @@ async function isCaller(client: KubeClient, account: Named): Promise<boolean> {
   return review?.status.userInfo.username === userOf(account);
 }
 
-/** A review is a question: the API server stores nothing. */
+/** Although this is a POST, it changes nothing: the API server answers a review and does not store it. */
 async function isAllowed(
   client: KubeClient,
   account: Named | undefined,
-  resourceAttributes: Omit<Rule, 'verbs'> & { verb: string; subresource?: string },
+  resourceAttributes: V1ResourceAttributes,
 ): Promise<boolean> {
   const plural = account ? 'subjectaccessreviews' : 'selfsubjectaccessreviews';
   const subject = account && {
@@ -136,8 +137,10 @@ async function isAllowed(
 }
 
 function describeMissing(who: string, missing: Missing): Finding {
-  const { group, resource, verbs, name, namespace, neededBy } = missing;
-  const why = neededBy ? ` That is needed by ${someOf(neededBy.map(keyOf))}.` : '';
+  const { group, resource, verbs, name, namespace, neededBy, purpose } = missing;
+  const why = neededBy
+    ? ` That is needed by ${someOf(neededBy.map(keyOf))}.`
+    : ` It needs that to ${purpose}.`;
   const what = `${verbs.join(', ')} ${resource}${name ? ` named ${name}` : ''}`;
   const names = name ? `, resourceNames: [${name}]` : '';
   const rule = `{apiGroups: ["${group}"], resources: [${resource}]${names}, verbs: [${verbs.join(', ')}]}`;

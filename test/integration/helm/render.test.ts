@@ -288,8 +288,8 @@ test('every pod is exempt, and takes a registry and a region as Marketplace give
   expect(argsOf(operatorOf(objects))).toContain('--region=ru');
 });
 
-test('the values schema and the plain manifest are up to date', async () => {
-  const args = ['--import=tsx', 'scripts/generate-manifests.ts', '--check'];
+test('no generated file is stale', async () => {
+  const args = ['--import=tsx', 'scripts/generate.ts', '--check'];
   const { stderr, code } = await run(process.execPath, args, { cwd: root, allowFailure: true });
   expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
 });

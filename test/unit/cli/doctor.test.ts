@@ -2,7 +2,7 @@ import { expect, test } from '@jest/globals';
 import { judgeBindings } from '../../../src/doctor/bindings.ts';
 import { judgeRevision, judgeVersion } from '../../../src/doctor/platform.ts';
 import { judgePolicies } from '../../../src/doctor/policy.ts';
-import { policyRules } from '../../../src/doctor/rules.ts';
+import { bindingRules } from '../../../src/doctor/rules.ts';
 import { CRD_REVISION } from '../../../src/crds/names.ts';
 import { DEGRADED_REASONS } from '../../../src/crds/reasons.ts';
 import { condition, CREATED, stored } from './bindings.ts';
@@ -107,6 +107,6 @@ test.each([
   ['a namespaceSelector', crossing, 'shop', [undefined]],
   ["a tenant's namespaceSelector", crossing, 'operators', ['shop']],
 ])('the rights for %s are asked for only where they are used', (_, spec, namespace, where) => {
-  const rules = policyRules(stored({ spec }), { namespace, watched: ['shop'] });
-  expect([...new Set(rules.map((rule) => rule.namespace))]).toEqual(where);
+  const rules = bindingRules(stored({ spec }), { namespace, watched: ['shop'] });
+  expect([...new Set(rules.filter((it) => !it.narrow).map((it) => it.namespace))]).toEqual(where);
 });

@@ -3,42 +3,6 @@ Helm never upgrades crds/, and Helm 4 applies it over a newer version at install
 lenient, and this hook applies the strict schema unless the cluster has seen a newer one. It also
 sees an earlier removal of the release to its end, and applies the bindings that Helm cannot.
 */ -}}
-{{- define "licenselock.prepareRules" -}}
-- apiGroups: [licenselock.dev]
-  resources: [licensebindings]
-  verbs: [list, patch, delete]
-{{- if include "licenselock.bindingsByHook" . }}
-{{- range include "licenselock.bindings" . | fromJson }}
-- apiGroups: [licenselock.dev]
-  resources: [licensebindings]
-  resourceNames: [{{ quote .name }}]
-  verbs: [create]
-{{- end }}
-{{- end }}
-{{ include "licenselock.removalRules" . }}
-{{- end -}}
-
-{{- define "licenselock.prepareClusterRules" -}}
-{{- if .Values.crdHook.enabled }}
-{{- /* A server-side apply names its object, so even "create" is limited to this one. */}}
-- apiGroups: [apiextensions.k8s.io]
-  resources: [customresourcedefinitions]
-  resourceNames: [licensebindings.licenselock.dev]
-  verbs: [get, create, patch]
-{{- end }}
-{{- if .Values.clusterWide }}
-- apiGroups: [licenselock.dev]
-  resources: [licensebindings]
-  verbs: [list]
-- apiGroups: [apps]
-  resources: [deployments]
-  verbs: [list]
-{{- end }}
-{{- if include "licenselock.clusterRules" . }}
-{{ include "licenselock.clusterRemovalRules" . }}
-{{- end }}
-{{- end -}}
-
 {{- with $events := include "licenselock.prepareEvents" . }}
 {{- $fullname := include "licenselock.fullname" $ }}
 {{- $name := print $fullname "-prepare" }}
@@ -63,8 +27,8 @@ sees an earlier removal of the release to its end, and applies the bindings that
   "events" $events
   "name" $name
   "clusterName" (print (include "licenselock.clusterName" $) ":crd")
-  "rules" (include "licenselock.prepareRules" $)
-  "clusterRules" (include "licenselock.prepareClusterRules" $)
+  "rules" (include "licenselock.rules" (list $ "prepare" "Role"))
+  "clusterRules" (include "licenselock.rules" (list $ "prepare" "ClusterRole"))
   "deadline" 180
   "logs" "hook-failed"
   "pod" (include "licenselock.hookPod" (list $ "prepare-hook" $name $args))
