@@ -1,61 +1,71 @@
-// npm run bench [-- --runs N --only MEASURE,MEASURE --without baseline]
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { build, CONTENDERS } from './contenders.ts';
-import { longIdle, one, tenThousand, thousand } from './measures/bindings.ts';
-import { crowd, gates, seats, selectors } from './measures/pods.ts';
-import { policy } from './measures/policy.ts';
-import { waiting } from './measures/waiting.ts';
+import { RELEASED } from '../test/integration/helm/releases.ts';
+import { build } from './contenders.ts';
+import { MEASURES } from './measures.ts';
 import { report } from './report.ts';
 
-/** Each measure runs on a rig of its own, and returns its figures by name. */
-const MEASURES = {
-  waiting: { measure: waiting, contenders: ['licenselock'] },
-  seats: { measure: seats, contenders: ['licenselock'] },
-  one: { measure: one, contenders: ['floor', ...CONTENDERS], runs: 5 },
-  'long-idle': { measure: longIdle, contenders: ['licenselock'], runs: 1 },
-  thousand: { measure: thousand, contenders: ['floor', ...CONTENDERS], runs: 7 },
-  gates: { measure: gates, contenders: ['licenselock'] },
-  policy: { measure: policy, contenders: ['licenselock'] },
-  crowd: { measure: crowd, contenders: ['licenselock'] },
-  selectors: { measure: selectors, contenders: ['licenselock'] },
-  'ten-thousand': { measure: tenThousand, contenders: CONTENDERS },
-};
+const USAGE = `Usage: npm run bench -- [options]
 
-const { values } = parseArgs({
-  options: {
-    runs: { type: 'string' },
-    only: { type: 'string' },
-    without: { type: 'string', multiple: true },
-  },
-});
-const chosen = values.only?.split(',') ?? Object.keys(MEASURES);
-if (!chosen.every((title) => title in MEASURES)) {
-  console.error(`error: --only takes any of ${Object.keys(MEASURES).join(', ')}`);
+  --only A,B        these measures only: ${Object.keys(MEASURES).join(', ')}
+  --size N,N        at these sizes, in place of each measure's own
+  --runs N          this many runs of each
+  --with VERSION    measure a release too: ${RELEASED.join(', ')}
+  --without NAME    leave out a contender: floor, baseline or licenselock`;
+
+function refuse(problem) {
+  console.error(`error: ${problem}\n\n${USAGE}`);
   process.exit(2);
 }
 
-const contendersOf = (title) =>
-  MEASURES[title].contenders.filter((it) => !values.without?.includes(it));
-
-await build(chosen.flatMap(contendersOf));
-const figures = { floor: {}, baseline: {}, licenselock: {} };
-for (const title of chosen) {
-  const { measure, runs = 3 } = MEASURES[title];
-  // The contenders take turns, so that a slow spell of the machine falls on all of them.
-  for (let run = 1; run <= Number(values.runs ?? runs); run++) {
-    for (const contender of contendersOf(title)) {
-      const result = await measure(contender);
-      console.error(
-        title,
-        run,
-        contender,
-        JSON.stringify(result, (_, it) => (typeof it === 'number' ? +it.toFixed(2) : it)),
-      );
-      for (const [figure, value] of Object.entries(result))
-        (figures[contender][figure] ??= []).push(value);
-    }
+function readFlags() {
+  const [single, list] = [{ type: 'string' }, { type: 'string', multiple: true, default: [] }];
+  try {
+    return parseArgs({
+      options: { runs: single, only: single, size: single, with: list, without: list },
+    }).values;
+  } catch (error) {
+    return refuse(error.message);
   }
 }
-console.log(`${report(figures)}\n\n${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
-process.exit();
+
+const flags = readFlags();
+const chosen = flags.only?.split(',') ?? Object.keys(MEASURES);
+const sizes = flags.size?.split(',').map(Number);
+const isCount = (it) => Number.isInteger(it) && it > 0;
+if (!chosen.every((name) => name in MEASURES)) refuse('--only names an unknown measure');
+if (!flags.with.every((it) => RELEASED.includes(it))) refuse('--with names an unknown release');
+if (sizes && !sizes.every(isCount)) refuse('--size takes whole numbers above 0');
+if (!isCount(Number(flags.runs ?? 1))) refuse('--runs takes a whole number above 0');
+
+const contendersOf = (name) =>
+  [...MEASURES[name].beside, ...flags.with, 'licenselock'].filter(
+    (it) => !flags.without.includes(it),
+  );
+
+await build(chosen.flatMap(contendersOf));
+let failed = false;
+for (const name of chosen) {
+  const { measure, runs } = MEASURES[name];
+  const results = [];
+  for (const size of sizes ?? MEASURES[name].sizes) {
+    // The contenders take turns, so that a slow spell of the machine falls on all of them.
+    for (let run = 1; run <= Number(flags.runs ?? runs); run++) {
+      for (const contender of contendersOf(name)) {
+        const began = performance.now();
+        const figures = await measure(contender, size).catch((error) => {
+          console.error(error);
+          failed = true;
+          return {};
+        });
+        const seconds = Math.round((performance.now() - began) / 1000);
+        const shown = JSON.stringify(figures, (_, it) => (it?.toFixed ? +it.toFixed(2) : it));
+        console.error(`${name} ${size}, run ${run}, ${contender}, ${seconds} s: ${shown}`);
+        results.push({ size, contender, figures });
+      }
+    }
+  }
+  console.log(`${report(MEASURES[name], results)}\n`);
+}
+console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
+process.exit(failed ? 1 : 0);

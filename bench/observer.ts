@@ -1,9 +1,10 @@
 const PATIENCE_MS = 900_000;
 
 /** Watches a collection, and notes when each object first passes a test. */
-export async function observe({ client }, path, passes) {
+export async function observe({ client, observers }, path, passes) {
   const times = new Map();
   const stop = new AbortController();
+  observers.push(stop);
   let notify = () => {};
   let { resourceVersion } = (await client.request('GET', path, { query: { limit: '1' } })).metadata;
 

@@ -14,6 +14,7 @@ import { untilOk } from './contenders.ts';
 export const CONCURRENCY = 32;
 export const BINDINGS = '/apis/licenselock.dev/v1alpha1/namespaces/default/licensebindings';
 export const DEPLOYMENTS = '/apis/apps/v1/namespaces/default/deployments';
+export const REPLICA_SETS = '/apis/apps/v1/namespaces/default/replicasets';
 export const PODS = '/api/v1/namespaces/default/pods';
 
 export const GATING = { enforcement: { mode: 'Gate' } };
@@ -47,6 +48,7 @@ export const selectorAt = (n, spec = {}) =>
     ...spec,
   });
 
+/** `size` is the number of subscriptions. The longest stall and the peak memory join the figures. */
 export async function withRig(size, measure) {
   const directory = await scratchDirectory('bench');
   const [cluster, emulator] = await Promise.all([
@@ -64,9 +66,12 @@ export async function withRig(size, measure) {
       .split('\n')
       .filter((line) => series.test(line))
       .reduce((total, line) => total + Number(line.split(' ').at(-1)), 0);
+  const [operators, observers] = [[], []];
   try {
     await installCrds(access);
-    return await measure({
+    const figures = await measure({
+      operators,
+      observers,
       directory,
       cluster,
       emulator,
@@ -77,7 +82,18 @@ export async function withRig(size, measure) {
       writes: (resources = 'licensebindings|events|secrets|pods') => sum(writesTo(resources)),
       serverCpuSeconds: () => sum(/^process_cpu_seconds_total /),
     });
+    const most = (read) => {
+      const values = operators.flatMap((it) => read(it) ?? []);
+      return values.length > 0 ? Math.max(...values) : undefined;
+    };
+    return {
+      ...figures,
+      stall: most((it) => it.longestStallMs()),
+      peak: most((it) => it.memory().peak),
+    };
   } finally {
+    for (const observer of observers) observer.abort();
+    await Promise.all(operators.map((it) => it.stop()));
     for (const client of clients) client.close();
     await Promise.all([emulator.stop(), cluster.stop()]);
   }

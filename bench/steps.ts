@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { workload } from '../test/support/manifests.ts';
 import { startContender } from './contenders.ts';
 import { isReady, observe } from './observer.ts';
-import { bindingAt, BINDINGS, DEPLOYMENTS, targetAt } from './rig.ts';
+import { bindingAt, BINDINGS, DEPLOYMENTS, REPLICA_SETS, targetAt } from './rig.ts';
 
 export const SAMPLES = 200;
 
@@ -56,12 +56,12 @@ const ownedBy = ({ apiVersion, kind, metadata: { name, uid } }) => [
 
 /** Makes a Deployment and its ReplicaSet, as the controllers would. Returns a maker of its pods. */
 export async function deploy(rig, options) {
-  const deployment = await rig.request('POST', DEPLOYMENTS, workload(options));
-  const set = { ...workload(options), kind: 'ReplicaSet' };
+  const manifest = workload(options);
+  Object.assign(manifest.spec.template.metadata.labels, options.labels);
+  const deployment = await rig.request('POST', DEPLOYMENTS, manifest);
+  const set = { ...manifest, kind: 'ReplicaSet' };
   set.metadata.ownerReferences = ownedBy(deployment);
-  const ownerReferences = ownedBy(
-    await rig.request('POST', DEPLOYMENTS.replace('deployments', 'replicasets'), set),
-  );
+  const ownerReferences = ownedBy(await rig.request('POST', REPLICA_SETS, set));
   return (name) => {
     const pod = workload({ ...options, kind: 'Pod' });
     return { ...pod, metadata: { ...pod.metadata, name, ownerReferences } };

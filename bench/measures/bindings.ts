@@ -24,15 +24,15 @@ const INTERVAL_MS = 60_000;
 const IDLE_MS = 15_000;
 const LONG_IDLE_MS = 300_000;
 
-export const one = (name) =>
-  withRig(1, async (rig) => {
+export const one = (name, size) =>
+  withRig(size, async (rig) => {
     if (name === 'floor') return bareNode(rig);
-    await populate(rig, 1);
+    await populate(rig, size);
     const ready = await observe(rig, BINDINGS, isReady);
     const operator = await startContender(name, rig);
     await operator.ready();
     const startSeconds = (performance.now() - operator.startedAt) / 1000;
-    await ready.until(1);
+    await ready.until(size);
     ready.close();
     await sleep(IDLE_MS);
     const { now: oneMemory, own: oneOwnMemory } = operator.memory();
@@ -41,10 +41,10 @@ export const one = (name) =>
   });
 
 /** As the chart runs it: with a Lease, probes and a scrape, whose code is compiled as time passes. */
-export const longIdle = (name) =>
-  withRig(1, async (rig) => {
-    await populate(rig, 1);
-    const { operator } = await lockAll(rig, name, 1, ['--leader-elect']);
+export const longIdle = (name, size) =>
+  withRig(size, async (rig) => {
+    await populate(rig, size);
+    const { operator } = await lockAll(rig, name, size, ['--leader-elect']);
     const samples = [];
     for (let waited = 0; waited < LONG_IDLE_MS; waited += IDLE_MS) {
       await Promise.all([operator.ready(), operator.scrape(), sleep(IDLE_MS)]);
@@ -71,28 +71,28 @@ async function bareNode({ directory }) {
   return { oneMemory, oneOwnMemory };
 }
 
-export const thousand = (name) =>
-  withRig(1000, async (rig) => {
-    await populate(rig, 1000);
+export const thousand = (name, size) =>
+  withRig(size, async (rig) => {
+    await populate(rig, size);
     const serverAtStart = await rig.serverCpuSeconds();
     const serverSince = async (before) => (await rig.serverCpuSeconds()) - before;
     if (name === 'floor') {
       return {
-        lockSeconds: await floor(rig, 1000),
+        lockSeconds: await floor(rig, size),
         lockServerCpu: await serverSince(serverAtStart),
       };
     }
-    const { operator, seconds: lockSeconds } = await lockAll(rig, name, 1000);
+    const { operator, seconds: lockSeconds } = await lockAll(rig, name, size);
     const [lockCpu, lockServerCpu] = [operator.cpuSeconds(), await serverSince(serverAtStart)];
-    await expectLocks(rig, 1000);
+    await expectLocks(rig, size);
     await untilQuiet(rig);
     const thousandMemory = operator.memory().peak;
 
     const gone = await observe(rig, BINDINGS, isGone);
     const [serverAtRest, cpuAtRest] = [await rig.serverCpuSeconds(), operator.cpuSeconds()];
     const began = performance.now();
-    await inParallel(1000, (n) => rig.request('DELETE', `${BINDINGS}/app${n}`));
-    const releaseSeconds = ((await gone.until(1000)) - began) / 1000;
+    await inParallel(size, (n) => rig.request('DELETE', `${BINDINGS}/app${n}`));
+    const releaseSeconds = ((await gone.until(size)) - began) / 1000;
     const releaseCpu = operator.cpuSeconds() - cpuAtRest;
     const releaseServerCpu = await serverSince(serverAtRest);
     gone.close();
@@ -139,11 +139,11 @@ async function floor(rig, count) {
   return seconds;
 }
 
-export const tenThousand = (name) =>
-  withRig(10_000, async (rig) => {
-    await populate(rig, 10_000);
-    await rig.create(DEPLOYMENTS, SAMPLES, (n) => targetAt(10_000 + n));
-    const { operator, seconds: largeSeconds } = await lockAll(rig, name, 10_000);
+export const tenThousand = (name, size) =>
+  withRig(size, async (rig) => {
+    await populate(rig, size);
+    await rig.create(DEPLOYMENTS, SAMPLES, (n) => targetAt(size + n));
+    const { operator, seconds: largeSeconds } = await lockAll(rig, name, size);
     const cpuWhenReady = operator.cpuSeconds();
     // One interval for the last events to go out, and for every binding's first check to pass.
     const [firstRestCpu] = await Promise.all([
@@ -158,9 +158,9 @@ export const tenThousand = (name) =>
     const [restCpu, restWrites] = [operator.cpuSeconds() - cpu, (await rig.writes()) - writes];
 
     await inParallel(SAMPLES, (n) =>
-      rig.emulator.admin('POST', '/subscriptions', subscription(`sub${10_000 + n}`)),
+      rig.emulator.admin('POST', '/subscriptions', subscription(`sub${size + n}`)),
     );
-    const samples = await latencies(rig, BINDINGS, (n) => bindingAt(10_000 + n), isReady);
+    const samples = await latencies(rig, BINDINGS, (n) => bindingAt(size + n), isReady);
     await operator.scrape();
     const largeMemory = operator.memory().peak;
     await untilQuiet(rig);
@@ -175,17 +175,17 @@ export const tenThousand = (name) =>
       newP50,
       newP99,
       largeMemory,
-      ...(await restart(rig, name)),
+      ...(await restart(rig, name, size)),
     };
   });
 
-async function restart(rig, name) {
+async function restart(rig, name, size) {
   const writes = await rig.writes();
   const operator = await startContender(name, rig);
   await operator.ready();
   const reconciled =
     /^controller_runtime_reconcile_total\{controller="licensebinding",result="requeue_after"\} (\d+)/m;
-  while (Number(reconciled.exec(await operator.scrape())?.[1] ?? 0) < 10_000 + SAMPLES)
+  while (Number(reconciled.exec(await operator.scrape())?.[1] ?? 0) < size + SAMPLES)
     await sleep(2000);
   const restartMemory = operator.memory().peak;
   await operator.stop();

@@ -16,13 +16,13 @@ import {
 } from '../rig.ts';
 import { deploy, latencies, lockAll, populate, untilQuiet } from '../steps.ts';
 
-export const gates = (name) =>
-  withRig(100, async (rig) => {
+export const gates = (name, size) =>
+  withRig(size, async (rig) => {
     const pod = await deploy(rig, { name: 'app1', gated: true });
-    await rig.create(DEPLOYMENTS, 99, (n) => workload({ name: `app${n + 1}`, gated: true }));
-    await rig.create(BINDINGS, 100, (n) => bindingAt(n, { ...GATING, checkInterval: '1s' }));
+    await rig.create(DEPLOYMENTS, size - 1, (n) => workload({ name: `app${n + 1}`, gated: true }));
+    await rig.create(BINDINGS, size, (n) => bindingAt(n, { ...GATING, checkInterval: '1s' }));
 
-    const { operator } = await lockAll(rig, name, 100);
+    const { operator } = await lockAll(rig, name, size);
     await rig.emulator.admin('POST', '/faults', { hang: true });
     // Long enough for every worker to be stuck in a call.
     await sleep(2000);
@@ -31,10 +31,10 @@ export const gates = (name) =>
     return { gateP99: percentile(samples, 99) };
   });
 
-export const seats = (name) =>
-  withRig(1000, async (rig) => {
-    const pod = await deploy(rig, { name: 'app1', gated: true, replicas: 1000 });
-    await rig.create(PODS, 1000, (n) => pod(`old${n}`));
+export const seats = (name, size) =>
+  withRig(size, async (rig) => {
+    const pod = await deploy(rig, { name: 'app1', gated: true, replicas: size });
+    await rig.create(PODS, size, (n) => pod(`old${n}`));
     await rig.request(
       'POST',
       BINDINGS,
@@ -44,7 +44,7 @@ export const seats = (name) =>
       (prefix, count) =>
       ({ status }) =>
         status.locks?.filter((lock) => lock.pod?.startsWith(prefix)).length === count;
-    const seated = await observe(rig, BINDINGS, isSeated('old', 1000));
+    const seated = await observe(rig, BINDINGS, isSeated('old', size));
     const { operator } = await lockAll(rig, name, 1);
     await seated.until(1);
     seated.close();
@@ -84,43 +84,43 @@ async function settled(rig, name) {
   return memory;
 }
 
-/** 5,000 Deployments, each with its ReplicaSet and four pods. */
-function populateCrowd(rig) {
-  return inParallel(5000, async (n) => {
+/** Deployments, each with its ReplicaSet and four pods. */
+function populateCrowd(rig, pods) {
+  return inParallel(Math.ceil(pods / 4), async (n) => {
     const pod = await deploy(rig, { name: `other${n}` });
     for (let at = 0; at < 4; at++) await rig.request('POST', PODS, pod(`other${n}-${at}`));
   });
 }
 
-export const crowd = (name) =>
+export const crowd = (name, size) =>
   withRig(1, async (rig) => {
     await populate(rig, 1, GATING);
     const alone = await settled(rig, name);
-    await populateCrowd(rig);
+    await populateCrowd(rig, size);
     const crowded = await settled(rig, name);
     return { crowdMemory: crowded.now - alone.now, crowdPeak: crowded.peak - alone.peak };
   });
 
-/** 1,000 selector bindings with a pod each, and the same crowd in their namespace. */
-export const selectors = (name) =>
-  withRig(1000, async (rig) => {
+/** Selector bindings with a pod each, and a crowd of 20 times as many pods in their namespace. */
+export const selectors = (name, size) =>
+  withRig(size, async (rig) => {
     const pod = (podName, n) =>
       workload({ kind: 'Pod', name: podName, gated: true, labels: { product: `app${n}` } });
-    await rig.create(BINDINGS, 1000, (n) => selectorAt(n));
+    await rig.create(BINDINGS, size, (n) => selectorAt(n));
     const letIn = await observe(rig, PODS, isLetIn);
-    await rig.create(PODS, 1000, (n) => pod(`first${n}`, n));
-    const first = await lockAll(rig, name, 1000);
-    await letIn.until(1000);
+    await rig.create(PODS, size, (n) => pod(`first${n}`, n));
+    const first = await lockAll(rig, name, size);
+    await letIn.until(size);
     letIn.close();
     await untilQuiet(rig);
     await first.operator.stop();
 
     const alone = await settled(rig, name);
-    await populateCrowd(rig);
+    await populateCrowd(rig, 20 * size);
     const crowded = await settled(rig, name);
     const operator = await startContender(name, rig);
     await operator.ready();
-    const samples = await latencies(rig, PODS, (n) => pod(`next${n}`, n), isLetIn);
+    const samples = await latencies(rig, PODS, (n) => pod(`next${n}`, 1 + (n % size)), isLetIn);
     await operator.stop();
     return {
       selectorGateP99: percentile(samples, 99),

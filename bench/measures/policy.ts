@@ -10,7 +10,7 @@ import { BINDINGS, inParallel, selectorAt, withRig } from '../rig.ts';
 const podsIn = (namespace) => `/api/v1/namespaces/${namespace}/pods`;
 const podOf = (n) => pod({ name: undefined, generateName: 'pod-', labels: { product: `app${n}` } });
 
-export const policy = () =>
+export const policy = (_contender, size) =>
   withRig(0, async (rig) => {
     await rig.request('POST', '/api/v1/namespaces', { metadata: { name: 'unwatched' } });
     await createPolicies(rig, await render('default', { admissionPolicy: { enabled: true } }));
@@ -54,9 +54,9 @@ export const policy = () =>
     await bind(1);
     await decideAll(1, 'Allow');
     const policyOne = await added(1, 500);
-    await inParallel(999, (n) => bind(n + 1));
-    await decideAll(1000, 'Allow');
-    const policyThousand = await added(1000, 500);
-    await decideAll(1000, 'Hold');
-    return { policyOne, policyThousand, policyLapsed: await added(1000, 20) };
+    await inParallel(size - 1, (n) => bind(n + 1));
+    await decideAll(size, 'Allow');
+    const policyThousand = await added(size, 500);
+    await decideAll(size, 'Hold');
+    return { policyOne, policyThousand, policyLapsed: await added(size, 20) };
   });

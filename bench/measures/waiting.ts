@@ -7,19 +7,18 @@ import { percentile } from '../report.ts';
 import { BINDINGS, PODS, selectorAt, withRig } from '../rig.ts';
 import { countCalls, latencies, untilQuiet } from '../steps.ts';
 
-const WAITING = 1000;
 const TRIES = 10;
 
-/** 1,000 bindings draw on an empty pool, and each has a pod at the gate. */
-export const waiting = (name) =>
+/** The bindings draw on an empty pool, and each has a pod at the gate. */
+export const waiting = (name, size) =>
   withRig(0, async (rig) => {
     const exhausted = await observe(rig, BINDINGS, hasReason('PoolExhausted'));
-    await rig.create(BINDINGS, WAITING, (n) => selectorAt(n, { subscription: POOL }));
-    await rig.create(PODS, WAITING, (n) =>
+    await rig.create(BINDINGS, size, (n) => selectorAt(n, { subscription: POOL }));
+    await rig.create(PODS, size, (n) =>
       workload({ kind: 'Pod', name: `app${n}`, gated: true, labels: { product: `app${n}` } }),
     );
     const operator = await startContender(name, rig, []);
-    await exhausted.until(WAITING);
+    await exhausted.until(size);
     exhausted.close();
     await untilQuiet(rig);
 
@@ -47,11 +46,11 @@ export const waiting = (name) =>
     letIn.close();
 
     for (let n = 1; n <= 100; n++) {
-      const other = subscription(`sub${WAITING + n}`, { folderId: 'another' });
+      const other = subscription(`sub${size + n}`, { folderId: 'another' });
       await rig.emulator.admin('POST', '/subscriptions', other);
     }
     const isNew = (it) => isReady(it) && it.spec.subscription.instanceId;
-    const others = await latencies(rig, BINDINGS, (n) => selectorAt(WAITING + n), isNew, 100);
+    const others = await latencies(rig, BINDINGS, (n) => selectorAt(size + n), isNew, 100);
     await operator.stop();
     return {
       freedSeconds: Math.max(...freed),
