@@ -18,6 +18,12 @@ interface Session {
   agent: http.Agent;
 }
 
+export interface WebSocketTarget {
+  url: string;
+  agent: http.Agent;
+  headers: Record<string, string>;
+}
+
 export interface Call {
   method: string;
   path: string;
@@ -71,6 +77,13 @@ export class Connection {
       session.credentials.forget?.();
       if (session === this.#session) this.forgetCredentials();
     });
+  }
+
+  /** What a WebSocket needs to reach `path` with the same login and through the same proxy. */
+  async webSocketTarget(path: string): Promise<WebSocketTarget> {
+    const { agent, credentials } = this.#freshSession() ?? (await this.#authenticateOnce());
+    const url = this.server.origin + this.server.pathname.replace(/\/+$/, '') + path;
+    return { url, agent, headers: { 'User-Agent': 'licenselock', ...credentials.headers } };
   }
 
   /** After a 401: the token may have been rotated on disk. */

@@ -112,6 +112,7 @@ function fromFiles(files: KubeconfigFile[], options: KubeconfigOptions): Kubecon
     proxy: chooseProxy(server, cluster['proxy-url'], process.env),
     cluster,
     user: userWithFlags(userFile?.user(userName) ?? {}, options),
+    contextName: name,
     userSource: userFile && { path: userFile.path, name: userName },
     namespace: context.namespace?.trim() || 'default',
   };

@@ -85,6 +85,8 @@ export interface Kubeconfig {
   proxy: URL | undefined;
   cluster: ClusterEntry;
   user: UserEntry;
+  /** The name of the context that was chosen. Absent inside a pod, which needs no kubeconfig. */
+  contextName?: string;
   /** The entry that `user` came from, where refreshed tokens are saved. */
   userSource?: { path: string; name: string };
   /**

@@ -6,6 +6,7 @@ import { serveLogs } from './log-server.ts';
 import { createNode, NODE_NAME } from './node.ts';
 import { PodProcess, usesOurImage } from './pod-process.ts';
 import { finishDeletion, ignoreOutdated, reportRunning, reportSucceeded } from './pod-status.ts';
+import { servePortForwarding } from './port-forward.ts';
 import type { Host } from './sandbox.ts';
 
 export interface Kubelet {
@@ -25,6 +26,7 @@ export async function startKubelet(cluster: Omit<Host, 'signal'>): Promise<Kubel
   const processes = new Map<string, PodProcess>();
   const logPort = await freePort();
   const logs = await serveLogs(directory, logPort);
+  servePortForwarding(logs, access);
   await createNode(access, NODE_NAME, { logPort });
 
   async function sync(pod: V1Pod): Promise<void> {
