@@ -150,7 +150,7 @@ export class KubeClient {
       await consume(response, onData);
     } catch (cause) {
       if (cause instanceof ApiError) throw cause;
-      const silence = `no answer in ${deadlineMs / 1000} s`;
+      const silence = `no answer in ${Number((deadlineMs / 1000).toFixed(1))} s`;
       if (deadline.sent) {
         throw new ApiError(`the API server at ${origin} gave ${silence}`, {
           cause,

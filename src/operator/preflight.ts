@@ -15,9 +15,13 @@ const NO_ANSWER_MS = 15_000;
 /** A CRD or a Role that was applied a moment ago is not in effect yet. */
 const REFUSAL_MS = 2000;
 
+/** The kubelet sets this variable in every container. */
+export const runsInPod = (): boolean => Boolean(process.env.KUBERNETES_SERVICE_HOST);
+
 /**
- * How long a failure at start is waited out. A pod that exited would only be started again, later
- * each time, so it waits for anything. At a terminal, a wrong address or login has to end in an error.
+ * For how many milliseconds the operator tries again after `error` at its start. In a pod it never
+ * gives up, because the kubelet would only restart it, with pauses that grow to five minutes. At a
+ * terminal, a wrong address or login has to end in an error message.
  */
 export function patienceFor(error: unknown, inPod: boolean): number {
   if (!(error instanceof ApiError || error instanceof InputError)) return 0;
@@ -33,13 +37,14 @@ export async function waitOut<T>(
   log: Logger,
   stopping: AbortSignal,
 ): Promise<T | undefined> {
-  const inPod = Boolean(process.env.KUBERNETES_SERVICE_HOST);
+  const inPod = runsInPod();
   let streak = { patience: 0, since: 0, failures: 0 };
   while (!stopping.aborted) {
     try {
       return await attempt();
     } catch (err) {
-      // An API server that is starting gives no answer, then 403, then 404: each kind is timed anew.
+      // An API server that is starting first gives no answer, then 403, then 404. The clock starts
+      // again whenever the patience changes, so the silence does not use up the time for the 403.
       const patience = patienceFor(err, inPod);
       if (patience !== streak.patience)
         streak = { patience, since: performance.now(), failures: 0 };
@@ -52,9 +57,10 @@ export async function waitOut<T>(
   return undefined;
 }
 
-/** Names the fix, where a failed watch would only give the API server's answer. */
+/** Throws if the CRD is missing or too old. The error names the fix, which a failed watch would not. */
 export async function checkCrd(client: KubeClient, namespace: string | undefined): Promise<void> {
-  // Most operators may not read CRDs. For them, a field that is pruned shows at the first write.
+  // Most operators have no right to read CRDs. They notice an old CRD later, when the API server
+  // drops a field from the first status that they write.
   const [crd] = await Promise.all([
     readCrd(client).catch(ignoring(403)),
     awaitServed(client, namespace),

@@ -1,6 +1,9 @@
 import { basename } from 'node:path';
 import { keepHeapSmall } from '../../operator/heap.ts';
 import { execute } from './program.ts';
+import { endOnSignalsInContainer } from './signals.ts';
+
+endOnSignalsInContainer();
 
 const [, script = '', ...args] = process.argv;
 const name = basename(script).startsWith('kubectl-') ? 'kubectl licenselock' : 'licenselock';
