@@ -194,6 +194,9 @@ function dismantle(objects: ChartObjects, { sharesLease }: { sharesLease: boolea
     (name) =>
       objects[name] &&
       name !== root &&
+      // The metrics Service still exists only if its namespace is being deleted, and goes with that
+      // namespace. The operator may read the Service, but has no right to give it an owner.
+      name !== 'service' &&
       !isClusterScoped(name) &&
       !(name === 'lease' && sharesLease),
   );

@@ -154,6 +154,13 @@ describe('once the locks are released', () => {
     ]);
   });
 
+  test('the Service goes with a deleted namespace, since the operator may not patch it', () => {
+    const objects = { ...installed(), deployment: leaving.deployment };
+    const taken = steps({ objects, namespaceDeleted: true });
+    expect(taken.filter((step) => step.includes('service'))).toEqual([]);
+    expect(taken.at(-1)).toBe('delete deployment');
+  });
+
   test('cluster-wide rights go after every tie', () => {
     const { clusterRole, clusterRoleBinding } = installed('clusterRoleBinding');
     expect(steps({ objects: { ...leaving, clusterRole, clusterRoleBinding } }).slice(-4)).toEqual([
