@@ -324,7 +324,7 @@ spec:
         app.kubernetes.io/name: licenselock
         licenselock.dev/exempt: "true"
       annotations:
-        checksum/config: e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855
+        checksum/config: 12ae32cb1ec02d01eda3581b127c1fee3b0dc53572ed6baf239721a03d82e126
     spec:
       serviceAccountName: licenselock
       terminationGracePeriodSeconds: 60

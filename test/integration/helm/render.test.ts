@@ -270,6 +270,37 @@ test('the hook takes labels and annotations of its own, over those of all pods',
   }
 });
 
+test.each([
+  ['by default', {}, 'false', 'disabled'],
+  [
+    'though all pods opt in',
+    { podAnnotations: { 'linkerd.io/inject': 'enabled' } },
+    'false',
+    'disabled',
+  ],
+  [
+    'unless the values for hooks opt in',
+    {
+      hooks: {
+        podAnnotations: { 'sidecar.istio.io/inject': 'true', 'linkerd.io/inject': 'enabled' },
+      },
+    },
+    'true',
+    'enabled',
+  ],
+])("a hook opts out of a mesh's sidecar %s", async (_, values, istio, linkerd) => {
+  const objects = await render(CHART, { credentials, ...values });
+
+  const { labels, annotations } = find(objects, 'Job').spec.template.metadata;
+  expect([labels['sidecar.istio.io/inject'], annotations['linkerd.io/inject']]).toEqual([
+    istio,
+    linkerd,
+  ]);
+  expect(
+    operatorOf(objects).spec.template.metadata.labels['sidecar.istio.io/inject'],
+  ).toBeUndefined();
+});
+
 test('every pod is exempt, and takes a registry and a region as Marketplace gives them', async () => {
   const values = {
     emulator: { enabled: true },

@@ -3,15 +3,32 @@ The pod template of a hook's Job. Takes the context, the component, the ServiceA
   template:
     {{- include "licenselock.hookPod" (list . "some-hook" $account (list "command" "--flag")) | nindent 4 }}
 
-It is the operator's pod, less what cannot be counted on before the release's objects exist, or after.
+It is like the operator's pod. But a hook runs before the release's objects are created or after they are
+deleted, so it must not depend on any of them, such as a PriorityClass or a Secret of the release.
 */}}
 {{- define "licenselock.hookPod" -}}
 {{- $context := first . -}}
 {{- $values := $context.Values -}}
-{{- $labels := include "licenselock.podLabels" (list $context $values.hooks.podLabels (index . 1)) | fromYaml -}}
+
+{{- /*
+The sidecar of a service mesh never exits, so a Job that has one never ends, and Helm waits for it in vain.
+A hook therefore opts out of Istio's and Linkerd's sidecars, unless the values under `hooks` say otherwise.
+*/ -}}
+{{- $hookLabels := deepCopy $values.hooks.podLabels -}}
+{{- $istio := "sidecar.istio.io/inject" -}}
+{{- if not (hasKey $hookLabels $istio) -}}
+  {{- /* Istio's label wins over its older annotation, so the label repeats what that annotation says. */ -}}
+  {{- $_ := get $values.hooks.podAnnotations $istio | default "false" | set $hookLabels $istio -}}
+{{- end -}}
+{{- $noLinkerd := dict "linkerd.io/inject" "disabled" -}}
+{{- $annotations := mergeOverwrite (include "licenselock.podAnnotations" $context | fromJson) $noLinkerd $values.hooks.podAnnotations -}}
+{{- $labels := include "licenselock.podLabels" (list $context $hookLabels (index . 1)) | fromYaml -}}
 {{- $spec := include "licenselock.podSpec" $context | fromYaml -}}
 
-{{- /* An anti-affinity works both ways, and the operator's replicas may fill every node. */ -}}
+{{- /*
+The operator's required anti-affinity also keeps away every other pod that has the labels it names. With an
+operator on each node the hook could never be scheduled, so the hook's pod drops those labels.
+*/ -}}
 {{- range dig "affinity" "podAntiAffinity" "requiredDuringSchedulingIgnoredDuringExecution" list $spec -}}
   {{- $keys := dig "labelSelector" "matchLabels" dict . | keys -}}
   {{- range dig "labelSelector" "matchExpressions" list . }}{{ $keys = append $keys .key }}{{ end -}}
@@ -23,7 +40,7 @@ It is the operator's pod, less what cannot be counted on before the release's ob
 
 {{- with $class := $spec.priorityClassName -}}
   {{- $lasts := hasPrefix "system-" $class -}}
-  {{- /* Whoever turns crdHook off may have no right to ask. */ -}}
+  {{- /* Someone who turns crdHook off may have no cluster-wide rights, and a refused lookup fails the install. */ -}}
   {{- if and (not $lasts) $values.crdHook.enabled -}}
     {{- with include "licenselock.lookup" (list $context "scheduling.k8s.io/v1" "PriorityClass" "" $class) | fromJson -}}
       {{- $lasts = ne (dig "metadata" "annotations" "meta.helm.sh/release-name" "" .) $context.Release.Name -}}
@@ -39,10 +56,8 @@ It is the operator's pod, less what cannot be counted on before the release's ob
 metadata:
   labels:
     {{- toYaml $labels | nindent 4 }}
-  {{- with mergeOverwrite (include "licenselock.podAnnotations" $context | fromJson) $values.hooks.podAnnotations }}
   annotations:
-    {{- toYaml . | nindent 4 }}
-  {{- end }}
+    {{- toYaml $annotations | nindent 4 }}
 spec:
   serviceAccountName: {{ index . 2 | quote }}
   restartPolicy: Never
@@ -90,7 +105,7 @@ metadata:
   {{- include "licenselock.metadata" (list $context .name $job) | nindent 2 }}
 spec:
   backoffLimit: 1
-  {{- /* Bounds a pod that never starts, too. */}}
+  {{- /* This also ends a Job whose pod never starts, as when its image cannot be pulled. */}}
   activeDeadlineSeconds: {{ .deadline }}
   template:
     {{- .pod | nindent 4 }}

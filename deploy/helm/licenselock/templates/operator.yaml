@@ -26,9 +26,12 @@ spec:
       labels:
         {{- include "licenselock.podLabels" (list . dict "operator") | nindent 8 }}
       annotations:
-        {{- /* The operator learns these three once, at start. The key is read again when it changes. */}}
+        {{- /*
+        A change to any of these replaces the pod. The operator reads the cluster ID, the CA and its rights only
+        at its start. It does read a changed key, but the kubelet takes a minute or more to refresh that file.
+        */}}
         {{- $rights := ternary "minimal" "" .Values.rbac.minimal }}
-        {{- $checksum := print (include "licenselock.clusterId" .) .Values.licenseManager.ca $rights | sha256sum }}
+        {{- $checksum := print (include "licenselock.clusterId" .) .Values.licenseManager.ca $rights (toJson .Values.credentials.serviceAccountKey) | sha256sum }}
         {{- merge (dict "checksum/config" $checksum) (include "licenselock.podAnnotations" . | fromJson) | toYaml | nindent 8 }}
     spec:
       serviceAccountName: {{ quote $fullname }}
