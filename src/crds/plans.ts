@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { keepingEveryKey } from '../text/string-map.ts';
 import {
   celMatches,
   cloudId,
@@ -23,12 +24,14 @@ const planName = text(
   'must be a name such as pro: one line, with no space at either end',
 );
 
-const entitlements = withRules(withMaxEntries(z.record(z.string(), z.string().max(4096)), 64), {
+const namedValues = withRules(withMaxEntries(z.record(z.string(), z.string().max(4096)), 64), {
   message: `must have names that fit a Secret's key: up to ${MAX_ENTITLEMENT_NAME} letters, digits, "-", "_" and "."`,
   cel: `self.all(name, ${celMatches('name', SECRET_KEY)} && size(name) <= ${MAX_ENTITLEMENT_NAME})`,
   holds: (map) =>
     Object.keys(map).every((name) => SECRET_KEY.test(name) && name.length <= MAX_ENTITLEMENT_NAME),
-})
+});
+
+const entitlements = keepingEveryKey(namedValues)
   .optional()
   .describe('Values for the product to read from the licence Secret, up to 64.');
 

@@ -56,17 +56,19 @@ interface Parts {
   shape?: Record<string, z.ZodType>;
   innerType?: z.ZodType;
   element?: z.ZodType;
+  out?: z.ZodType;
 }
 
 /** A copy of the schema that skips the rules marked `tolerated`, at any depth. */
 export function withoutToleratedRules<S extends z.ZodType>(schema: S): S {
-  const { checks, shape, innerType, element } = schema.def as Parts;
+  const { checks, shape, innerType, element, out } = schema.def as Parts;
   const fields = Object.entries(shape ?? {}).map(([name, it]) => [name, withoutToleratedRules(it)]);
   return schema.clone({
     ...schema.def,
     checks: checks?.filter((check) => !toleratedChecks.has(check)),
     ...(shape && { shape: Object.fromEntries(fields) as Parts['shape'] }),
     ...(innerType && { innerType: withoutToleratedRules(innerType) }),
+    ...(out && { out: withoutToleratedRules(out) }),
     ...(element && { element: withoutToleratedRules(element) }),
   });
 }

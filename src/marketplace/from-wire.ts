@@ -1,4 +1,8 @@
-/** From the SDK's messages to our own types. Each throws for a message that cannot be the answer. */
+/**
+ * Turns the SDK's messages into our own types, and throws for a message that cannot be the answer.
+ * The service's text enters the operator here, so here it is bounded and cleaned for the status,
+ * the events and the terminal. Only the vendor's own data for the licence Secret is left as it is.
+ */
 import type { ExternalInstance } from '@yandex-cloud/nodejs-sdk/marketplace-licensemanager-v1/external_instance';
 import {
   Instance_State,
@@ -13,6 +17,7 @@ import {
   type ProductInstance as ProductInstanceMessage,
 } from '@yandex-cloud/nodejs-sdk/marketplace-pim-v1/saas/product_instance';
 import type { Operation } from '@yandex-cloud/nodejs-sdk/operation/operation';
+import { printable, printableId } from '../text/printable.ts';
 import {
   LOCK_STATES,
   PRODUCT_INSTANCE_STATES,
@@ -28,17 +33,23 @@ import { PAYLOADS, unpack } from './operation-codec.ts';
 /** Half of what a Secret can hold. */
 export const MAX_ENTITLEMENT_BYTES = 512 * 1024;
 
+/** For a plan's name. The status repeats it for each of up to 1,000 seats, and has to fit into etcd. */
+const MAX_NAME_LENGTH = 128;
+
+/** Kubernetes refuses a timestamp whose year has five digits. */
+const LAST_TIME = Date.UTC(9999, 11, 31, 23, 59, 59);
+
 export function toSubscription(instance: Instance): Subscription {
   const template = instance.licenseTemplate;
   return {
-    id: required(instance.id),
-    folderId: instance.folderId,
-    templateId: instance.templateId,
-    templateVersionId: instance.templateVersionId,
-    productId: template?.productId ?? '',
-    templateName: template?.name || undefined,
-    tariffId: template?.tariffId || undefined,
-    period: template?.period || undefined,
+    id: printableId(required(instance.id)),
+    folderId: printableId(instance.folderId),
+    templateId: printableId(instance.templateId),
+    templateVersionId: printableId(instance.templateVersionId),
+    productId: printableId(template?.productId ?? ''),
+    templateName: toName(template?.name),
+    tariffId: toName(template?.tariffId),
+    period: toName(template?.period),
     state: known(SUBSCRIPTION_STATES, Instance_State[instance.state]),
     endTime: toTime(instance.endTime),
     autoRenew: instance.prolongation,
@@ -49,9 +60,9 @@ export function toSubscription(instance: Instance): Subscription {
 
 export function toLock(lock: LockMessage): Lock {
   return {
-    id: required(lock.id),
-    instanceId: lock.instanceId,
-    resourceId: lock.resourceId,
+    id: printableId(required(lock.id)),
+    instanceId: printableId(lock.instanceId),
+    resourceId: printableId(lock.resourceId),
     state: known(LOCK_STATES, Lock_State[lock.state]),
     endTime: toTime(lock.endTime),
   };
@@ -59,7 +70,11 @@ export function toLock(lock: LockMessage): Lock {
 
 export function toProductInstance(instance: ProductInstanceMessage): ProductInstance {
   const state = known(PRODUCT_INSTANCE_STATES, State[instance.state]);
-  return { id: required(instance.id), resourceId: instance.resourceId, state };
+  return {
+    id: printableId(required(instance.id)),
+    resourceId: printableId(instance.resourceId),
+    state,
+  };
 }
 
 export function lockOf({ response }: Operation): Lock {
@@ -69,18 +84,20 @@ export function lockOf({ response }: Operation): Lock {
 export function claimOf({ metadata, response }: Operation): Claim {
   const ids = unpack(PAYLOADS.claim, metadata);
   return {
-    productId: ids?.productId ?? '',
-    productInstanceId:
+    productId: printableId(ids?.productId ?? ''),
+    productInstanceId: printableId(
       ids?.productInstanceId || required(unpack(PAYLOADS.productInstance, response)?.id),
-    instanceId: ids?.licenseInstanceId ?? '',
-    lockId: ids?.lockId ?? '',
+    ),
+    instanceId: printableId(ids?.licenseInstanceId ?? ''),
+    lockId: printableId(ids?.lockId ?? ''),
   };
 }
 
 function toEntitlement({ properties, subscription, license }: ExternalInstance): Entitlement {
   const ids = {
-    externalSubscriptionId: subscription?.subscriptionId || undefined,
-    externalLicenseId: subscription?.licenseId || license?.licenseId || undefined,
+    externalSubscriptionId: printableId(subscription?.subscriptionId ?? '') || undefined,
+    externalLicenseId:
+      printableId(subscription?.licenseId || license?.licenseId || '') || undefined,
   };
   const activationKey = subscription?.activationKey || undefined;
   const payload = license?.payload.length ? license.payload : undefined;
@@ -93,6 +110,10 @@ function toEntitlement({ properties, subscription, license }: ExternalInstance):
   return { properties, ...ids, activationKey, payload: payload && new Uint8Array(payload) };
 }
 
+function toName(text = ''): string | undefined {
+  return printable(text, MAX_NAME_LENGTH) || undefined;
+}
+
 function known<Name extends string>(names: readonly Name[], name?: string): Name | 'UNKNOWN' {
   return names.find((candidate) => candidate === name) ?? 'UNKNOWN';
 }
@@ -101,7 +122,7 @@ function known<Name extends string>(names: readonly Name[], name?: string): Name
 function toTime(date: Date | undefined): number | undefined {
   const time = date?.getTime() ?? 0;
   if (Number.isNaN(time)) throw new TypeError('a time is malformed');
-  return time > 0 ? time : undefined;
+  return time > 0 ? Math.min(time, LAST_TIME) : undefined;
 }
 
 function required<Value>(value: Value | undefined): Value {

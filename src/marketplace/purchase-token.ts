@@ -1,5 +1,6 @@
 import { decodeJwt } from 'jose/jwt/decode';
 import { decodeText, InputError } from '../text/decode.ts';
+import { printableId } from '../text/printable.ts';
 import { unwrap } from './unwrap.ts';
 
 /** IDs that the token leaves out are empty strings. */
@@ -27,7 +28,8 @@ export function parsePurchaseToken(bytes: Uint8Array): PurchaseToken {
   if (token.length > MAX_LENGTH) throw invalid(tooLong);
 
   const claims = decodeClaims(token);
-  const id = (name: string): string => (typeof claims[name] === 'string' ? claims[name] : '');
+  const id = (name: string): string =>
+    typeof claims[name] === 'string' ? printableId(claims[name]) : '';
   const ids = {
     instanceId: id('license_instance_id'),
     templateId: id('license_template_id'),

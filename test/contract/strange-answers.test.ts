@@ -90,3 +90,20 @@ test.each(['', '.', '..'])('the ID "%s", which would be another path, is not sen
   expect(error).toMatchObject({ code: 'INVALID_ARGUMENT', refused: true });
   expect(paths).toEqual([]);
 });
+
+test("the service's text is bounded and cleaned, and its times fit into a status", async () => {
+  const hostile = `a\u001b[2J\0${'x'.repeat(900_000)}`;
+  const filled = (...names) => Object.fromEntries(names.map((name) => [name, hostile]));
+  const { manager } = await answering({
+    ...filled('id', 'folderId', 'templateId', 'templateVersionId'),
+    endTime: '+275000-01-01T00:00:00Z',
+    licenseTemplate: filled('name', 'productId', 'tariffId', 'period'),
+    locks: [filled('id', 'instanceId', 'resourceId')],
+    externalInstance: { subscription: filled('subscriptionId', 'licenseId') },
+  });
+  const subscription = await manager.getSubscription('sub');
+  expect(subscription.templateName).toBe(`a [2J ${'x'.repeat(121)}…`);
+  expect(new Date(subscription.endTime).getUTCFullYear()).toBe(9999);
+  expect(JSON.stringify(subscription).length).toBeLessThan(4000);
+  expect(JSON.stringify(subscription)).not.toMatch(/\\u00/);
+});

@@ -6,6 +6,7 @@ import type { Binding } from '../../model/objects/binding.ts';
 import { pairKey } from '../../model/objects/identity.ts';
 import { coveredSeats, isLicensed, Coverage } from '../../model/license/coverage.ts';
 import { commonPlan, planOf, type Plan } from '../../model/license/plans.ts';
+import { keepingEveryKey } from '../../text/string-map.ts';
 
 /** A Secret's `data`: base64 by key. */
 export type SecretData = Record<string, string>;
@@ -21,7 +22,7 @@ const isPlanKey = (key: string): boolean => key === PLAN_KEY || key.startsWith(E
 export const isOurKey = (key: string): boolean =>
   [LICENSE_KEY, LICENSED_KEY].includes(key) || isPlanKey(key) || SEAT_KEY.test(key);
 
-const strings = z.record(z.string(), z.string());
+const strings = keepingEveryKey(z.record(z.string(), z.string()));
 const entry = z.object({
   instanceId: z.string(),
   resourceId: z.string(),

@@ -105,3 +105,15 @@ test.each([
   expect(keys).toEqual({ ...after, licensed: 'false' });
   expect(JSON.parse(json)).toMatchObject({ licensed: false, plan: null, entitlements: {} });
 });
+
+test('an entitlement named __proto__ reaches the Secret, and outlasts an outage', () => {
+  const entitlements = JSON.parse('{"__proto__": "7", "constructor": "8"}');
+  const spec = { plans: [{ name: 'odd', entitlements }] };
+  const { binding, status } = derive({ spec, found: { locks: [pro()] }, outcome: ANSWERED });
+  const published = licenseData(binding, status, [], {}, NOW);
+  const restored = bindingOf(spec);
+  for (const data of [published, licenseData(restored, restored.status, [], published, NOW)]) {
+    expect(decoded(data)).toMatchObject({ 'entitlement.__proto__': '7' });
+    expect(atob(data['license.json'])).toContain('"__proto__": "7"');
+  }
+});

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { messageOf, printable } from '../../../src/text/printable.ts';
+import { messageOf, printable, printableId } from '../../../src/text/printable.ts';
 
 test('line breaks, terminal escapes and direction marks become spaces', () => {
   expect(printable('a\r\nb\u001b[2Jc\u202Ed\u2028e\n')).toBe('a b [2Jc d e');
@@ -15,5 +15,17 @@ test('anything that was thrown has a one-line message', () => {
     'a b',
     'text',
     'undefined',
+  ]);
+});
+
+test('a cut never splits an emoji, and half of one is removed', () => {
+  expect([printable('abcd😀e', 6), printable('a\ud83db')]).toEqual(['abcd…', 'a b']);
+});
+
+test('an ID that is cleaned never becomes another ID', () => {
+  expect(['acme', 'acme\0', 'a'.repeat(300)].map(printableId)).toEqual([
+    'acme',
+    'acme\uFFFD',
+    `${'a'.repeat(255)}…`,
   ]);
 });
