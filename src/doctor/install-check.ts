@@ -27,6 +27,9 @@ export function verdictOf(binding: RawBinding | undefined): Verdict {
     const message = `The operator has not looked at it. See whether it runs, and what \`${logs}\` says.`;
     return { state: 'waiting', reason: 'NoOperator', message };
   }
+  const degraded = conditionOf(status, 'Degraded');
+  if (ready.status === 'True' && degraded?.reason === 'SecretBlocked')
+    return { state: 'waiting', reason: degraded.reason, message: degraded.message };
   if (ready.status === 'True')
     return { state: 'passed', reason: ready.reason, message: ready.message };
   const verified = conditionOf(status, 'Verified');

@@ -20,8 +20,12 @@ import type { Written } from './status.ts';
 
 const MAX_SECRET_BYTES = 1024 * 1024;
 
-/** Answers that waiting will not mend. 500 is what a broken admission webhook gives. */
-const REFUSALS = [400, 403, 413, 422, 500];
+/**
+ * The API server's answers that waiting will not mend, such as a quota or a webhook's denial. They
+ * make the binding InvalidSpec. A 500 is not among them: a webhook that is still starting causes
+ * one, so it only makes the binding Degraded until the write goes through.
+ */
+const REFUSALS = [400, 403, 413, 422];
 
 /**
  * Writes one binding's licence Secret. It remembers the data that it last wrote, so that it can

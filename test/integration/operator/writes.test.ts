@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { verdictOf } from '../../../src/doctor/install-check.ts';
 import { eventually } from '../../cluster/eventually.ts';
 import {
   binding,
@@ -83,10 +84,15 @@ test.concurrent(
         await s.untilPods(1);
         const { message } = await s.condition('Degraded', 'SecretBlocked');
         expect(message).toContain('failed calling webhook "policy.example.com"');
+        // The API server answers 500, as it does for a webhook that is still starting.
+        const degraded = await s.get('LicenseBinding');
+        expect(conditionOf(degraded, 'Stalled')).toBeUndefined();
+        expect(verdictOf(degraded)).toMatchObject({ state: 'waiting', reason: 'SecretBlocked' });
       },
     );
     await recovered(s);
     await s.ready();
+    expect(verdictOf(await s.get('LicenseBinding')).state).toBe('passed');
     expect(JSON.parse((await s.secretData('license'))['license.json']).licensed).toBe(true);
   }),
 );
