@@ -1,3 +1,4 @@
+import { KIND } from '../../crds/names.ts';
 import { formatSelector } from '../../crds/selector.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { byAge, isPerPod, type Binding } from '../objects/binding.ts';
@@ -14,7 +15,11 @@ const UNSEEN =
 
 /** The pods that a binding covers, and the seats that they need. */
 export interface Target {
-  /** False while `targetRef` names a workload that does not exist. */
+  /**
+   * False while there is nothing to license, because `targetRef` names a workload that does not exist.
+   * With a `podSelector` beside it, the selected pods need the licence all the same. They may be
+   * the very manager that is going to create the workload.
+   */
   found: boolean;
   workload: Workload | undefined;
   pods: Pod[];
@@ -37,14 +42,14 @@ export function targetOf(
   now: number,
   pods = podsOf(view, binding),
 ): Target {
-  const { targetRef } = binding.spec;
+  const { targetRef, podSelector } = binding.spec;
   const workload = workloadAt(view, binding.namespace, targetRef);
   const counted = isPerPod(binding) ? workload : undefined;
   const strays = isPerPod(binding) ? straysOf(view, binding.namespace, targetRef) : [];
   const members = { workload, pods, strays };
   const seats = seatsOf(binding, members, now);
   return {
-    found: workload !== undefined || !targetRef,
+    found: workload !== undefined || !targetRef || podSelector !== undefined,
     workload,
     pods,
     seats,
@@ -64,18 +69,21 @@ function explainExtraSeat(workload: Workload, seats: Seat[], strays: Pod[]): str
   return unwanted && `pod ${unwanted.name} was scaled away, and needs a seat only until it is gone`;
 }
 
-/** For metrics: the workload, or with a selector alone the kind `Pods` and the binding's name. */
+/** For metrics: the workload, or else the binding's name with the kind `Pods` (a selector) or `LicenseBinding`. */
 export function kindAndName({ name, spec }: Binding): { kind: string; name: string } {
-  return spec.targetRef ?? { kind: 'Pods', name };
+  return spec.targetRef ?? { kind: spec.podSelector ? 'Pods' : KIND, name };
 }
 
-/** For messages: `Deployment/web`, or `the pods with app=shop`. */
+/** For messages: `Deployment/web`, `the pods with app=shop`, or for a claim with no target `LicenseBinding/acme`. */
 export function describeTarget({ identity, spec: { targetRef, podSelector } }: Binding): string {
   const selected = podSelector && `the pods with ${formatSelector(podSelector)}`;
-  return [targetRef && identity, selected].filter(Boolean).join(' and ');
+  return [targetRef && identity, selected].filter(Boolean).join(' and ') || identity;
 }
 
-/** For tables, as `kubectl get` shows it: the workload, or else the kind `Pods` and the selector. */
-export function shownTarget({ spec }: Binding): { kind: string; name: string } {
-  return spec.targetRef ?? { kind: 'Pods', name: formatSelector(spec.podSelector ?? {}) };
+/** For tables, as `kubectl get` shows it: the workload, or else the kind `Pods` and the selector, or else the binding itself. */
+export function shownTarget({ name, spec }: Binding): { kind: string; name: string } {
+  if (spec.targetRef) return spec.targetRef;
+  return spec.podSelector
+    ? { kind: 'Pods', name: formatSelector(spec.podSelector) }
+    : { kind: KIND, name };
 }

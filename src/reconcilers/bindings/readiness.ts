@@ -47,13 +47,22 @@ export function readinessOf(
     outageProblem(result, coverage, now) ??
     licenceProblem(desired, result, degraded) ??
     secretProblem;
-  if (!found) return { reason: 'Locked', message: describeLocks(desired, result.locks ?? []) };
+  if (!found)
+    return {
+      reason: 'Locked',
+      message: describeLocks(desired, result.locks ?? []) + absentWorkload(desired),
+    };
   const { reason, message } = found;
   // Versions before 0.3 stored only the whole message.
   if ('isWhole' in found) return { reason, message };
 
   const learnt = LEARNT.includes(reason) ? found : undefined;
   return { reason, message: message + circumstances(desired, coverage, now), learnt };
+}
+
+/** Beside a podSelector, a missing workload is no fault, but it could be a typing mistake. */
+function absentWorkload({ binding, workload }: Desired): string {
+  return binding.spec.targetRef && !workload ? ` There is no ${binding.identity} at present.` : '';
 }
 
 function circumstances(desired: Desired, coverage: Coverage, now: number): string {

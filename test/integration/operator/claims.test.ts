@@ -165,3 +165,18 @@ test.concurrent(
     expect(s.cloud.callCount(CLAIM)).toBe(0);
   }),
 );
+
+test.concurrent(
+  'under Audit a claim needs no target, as for a customer of one shared deployment',
+  scenario({}, async (s) => {
+    const subscription = { claim: { tokenSecretRef: { name: 'purchase' } } };
+    const spec = { targetRef: undefined, subscription, licenseSecretName: 'license' };
+    await s.create(purchase(s), binding(spec));
+    expect((await s.ready()).message).toBe('Subscription sub1 is locked to LicenseBinding/app.');
+    expect(s.locks()).toEqual({ sub1: s.resourceId('LicenseBinding/app') });
+    expect(await s.secretData('license')).toMatchObject({ licensed: 'true' });
+    s.cloud.expire('sub1');
+    await s.ready('SubscriptionExpired');
+    await s.remove();
+  }),
+);

@@ -183,3 +183,19 @@ test.concurrent(
     }
   }),
 );
+
+test.concurrent.each(['SchedulingGate', 'AdmissionPolicy'])(
+  'a selected manager is licensed before it has created the target, with %s',
+  scenario({}, async (s, method) => {
+    await s.create(binding({ podSelector, enforcement: { mode: 'Gate', method } }));
+    expect((await s.ready()).message).toContain('There is no Deployment/app at present.');
+    expect((await s.get('LicenseBinding')).status.enforcement.action).toBe('Allow');
+    await s.create(part('manager'));
+    await s.untilPods(1);
+
+    await s.create(workload({ replicas: 0 }));
+    await eventually(async () => expect((await s.ready()).message).not.toContain('There is no'));
+    expect(s.locks()).toEqual({ sub1: s.resourceId() });
+    expect(s.cloud.callCount('Lock.Ensure', 'Lock.Delete')).toBe(1);
+  }),
+);
