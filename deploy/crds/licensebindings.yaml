@@ -1064,7 +1064,8 @@ spec:
                   description: The plan that was bought. With seats, if all agree.
                   type: string
                 warning:
-                  description: "For kubectl get: CannotVerify, EndsSoon or both. The conditions say more."
+                  description: "For kubectl get: any of CannotVerify, EndsSoon, PolicyMissing and NoPods, with commas
+                    between."
                   type: string
                 problem:
                   description: What the License Manager last said was wrong. It stands through an outage.

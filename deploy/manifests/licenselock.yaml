@@ -136,6 +136,18 @@ rules:
     verbs:
       - get
   - apiGroups:
+      - admissionregistration.k8s.io
+    resourceNames:
+      - licenselock.licenselock.licenselock.dev
+      - other-namespaces.licenselock.licenselock.licenselock.dev
+    resources:
+      - validatingadmissionpolicies
+      - validatingadmissionpolicybindings
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
       - ""
     resources:
       - pods
@@ -380,6 +392,8 @@ spec:
                   name: licenselock
                   key: clusterId
                   optional: true
+            - name: LICENSELOCK_ADMISSION_POLICY
+              value: licenselock.licenselock.licenselock.dev
             - name: LICENSELOCK_CLASS
               value: default
             - name: LICENSELOCK_REGION
@@ -556,6 +570,12 @@ spec:
     - name: isSpared
       expression: >-
         variables.labels[?'licenselock.dev/exempt'].orValue('') == 'true' ||
+
+        // The kubelet runs a static pod in any case. To refuse its mirror would
+        only hide it from kubectl.
+
+        'kubernetes.io/config.mirror' in
+        dyn(object).metadata.?annotations.orValue({}) ||
 
         // A pod does not show whether its Job is a hook. So Jobs are refused,
         and the pods of Jobs never are.

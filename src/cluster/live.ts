@@ -40,7 +40,7 @@ async function readWorkload(
   return pod && podAsWorkload(pod);
 }
 
-/** Lists that together hold a binding's pods, and perhaps more, which ownership then sorts out. */
+/** The queries that find all of a binding's pods. They may also find pods of other owners with the same labels. */
 export async function podQueries(
   client: KubeClient,
   { namespace, spec }: Binding,
@@ -53,7 +53,10 @@ export async function podQueries(
   return raw?.spec ? [...selected, { labelSelector: formatSelector(raw.spec.selector) }] : selected;
 }
 
-/** To evict a pod whose replacement would start all the same, as in a stalled rollout, would only loop. */
+/**
+ * Whether the pod that replaces this one would be stopped. If not, an eviction would only restart it.
+ * In a stalled rollout, for example, the old ReplicaSet's template may still lack the gate.
+ */
 export async function replacementIsHeld(
   client: KubeClient,
   binding: Binding,

@@ -4,9 +4,16 @@ import { keyOf, PODS, REPLICA_SETS, SECRETS, type KubeObject } from '../kube/res
 import type { Stored } from '../controller/store.ts';
 import { LICENSE_SECRET_LABEL } from '../crds/names.ts';
 import { formatSelector } from '../crds/selector.ts';
-import { BINDINGS, toBinding, type Binding, type RawBinding } from '../model/objects/binding.ts';
+import {
+  BINDINGS,
+  needsPolicy,
+  toBinding,
+  type Binding,
+  type RawBinding,
+} from '../model/objects/binding.ts';
 import { toOwned, toPod, type Pod, type RawPod } from '../model/objects/pod.ts';
 import { podQueries } from './live.ts';
+import { PolicyWatch } from './policy-watch.ts';
 import { RemotePods, type WatchOptions } from './remote-pods.ts';
 import { adoptersOf, dependsOnPods, isNeeded, podSetKey, podsOf } from '../model/targets/pods.ts';
 import {
@@ -27,22 +34,25 @@ export class Watches {
   readonly #options: WatchOptions;
   readonly #reflectors: { isCurrent: boolean }[] = [];
   #podReflectors: Reflector<RawPod, Pod>[] = [];
-  /** By binding: the set of pods that is whole in the view, or is being fetched. */
+  /** For each binding, the `podSetKey` whose pods are all in the view, or are being fetched. */
   readonly #loads = new Map<string, { podSet: string; done?: Promise<void> }>();
   /** Set when the operator may read Secrets only by name. Each entry stops one Secret's watch. */
   #namedSecrets: { signal: AbortSignal; watches: Map<string, AbortController> } | undefined;
   #remote: RemotePods | undefined;
+  #policy: PolicyWatch | undefined;
   #signal = AbortSignal.abort();
 
   constructor(options: WatchOptions) {
     this.#options = options;
     options.view.bindings.onChange((before, after) => {
+      this.#unwatchPolicy();
       if (!before || before.spec === after?.spec) return;
       this.#unloadPods(before, after);
       this.#unwatchSecret(before);
       this.#unloadRemotePods();
     });
-    // Its pods may have been dropped under its last owner, and the watch will not report them again.
+    // A Deployment has adopted a ReplicaSet. Its pods may have been dropped as not needed, and the
+    // watch will not report them again, so the Deployment's bindings fetch their pods anew.
     options.view.replicaSets.onChange((before, after) => {
       for (const binding of adoptersOf(options.view, before, after))
         this.#loads.delete(keyOf(binding));
@@ -101,7 +111,7 @@ export class Watches {
     ]);
     await Promise.all([secretsFilled, othersFilled]);
 
-    // Pods come last, since the rest decides which of them are kept.
+    // Pods come last, since the bindings and the workloads decide which pods are kept.
     for (const binding of view.bindings.values()) {
       if (dependsOnPods(binding))
         this.#loads.set(keyOf(binding), { podSet: podSetKey(view, binding) });
@@ -117,8 +127,13 @@ export class Watches {
     await start(this.#podReflectors);
   }
 
-  /** Fetches the pods of a target that the watch was dropping until this binding came. */
+  /**
+   * Brings into the view what is kept only for some bindings: the admission policy, and the binding's
+   * pods. The pod watch drops the pods that no binding needs, so those of a new binding are listed.
+   */
   readonly loadPods = async (binding: Binding): Promise<void> => {
+    if (needsPolicy(binding) && this.#options.view.bindings.count('has', 'policy') > 0)
+      await (this.#policy ??= new PolicyWatch(this.#options, this.#signal)).started;
     if (!dependsOnPods(binding)) return;
     if (binding.reachesOut) await this.#watchRemotePods();
     const key = keyOf(binding);
@@ -143,7 +158,7 @@ export class Watches {
     const source = { resource: SECRETS, store: view.licenseSecrets, project: toCachedSecret };
     new Reflector({ ...source, client, log, namespace, name })
       .start(AbortSignal.any([signal, stop.signal]))
-      // The binding's own read is refused too and reports it. Its next reconcile tries again.
+      // The reconcile's read of this Secret is refused too, and reports that. The next reconcile watches again.
       .catch(() => watches.delete(key));
   };
 
@@ -160,7 +175,7 @@ export class Watches {
     await this.#remote?.backfill(selected);
   }
 
-  /** A lack of rights must not stop the binding: its lock and its policy work without them. */
+  /** If the operator may not list other namespaces, the binding goes on: only eviction needs those pods. */
   async #watchRemotePods(): Promise<void> {
     const remote = (this.#remote ??= new RemotePods(this.#options, this.#signal));
     let allowed = false;
@@ -169,6 +184,12 @@ export class Watches {
     } finally {
       if (!allowed && this.#remote === remote) this.#remote = undefined;
     }
+  }
+
+  #unwatchPolicy(): void {
+    if (!this.#policy || this.#options.view.bindings.count('has', 'policy') > 0) return;
+    this.#policy.stop();
+    this.#policy = undefined;
   }
 
   #unloadRemotePods(): void {

@@ -225,7 +225,8 @@ export const ENFORCED = {
   },
   Gating: {
     bypassed: false,
-    meaning: 'New pods are refused, or wait at the scheduling gate',
+    meaning:
+      'New pods are refused, or wait at the scheduling gate. With `enforcement.resources`, new objects are refused instead',
     advice: 'Mend `Ready`',
   },
   Evicting: { bypassed: false, meaning: 'Running pods are evicted too', advice: 'Mend `Ready`' },
@@ -236,8 +237,9 @@ export const ENFORCED = {
   },
   PolicyMissing: {
     bypassed: true,
-    meaning: 'A pod got past the admission policy',
-    advice: 'Run `doctor`, which says how to restore it',
+    meaning:
+      "The admission policy is absent, or does not reach the binding's namespaces or resources",
+    advice: "Upgrade the operator's release, as the message says",
   },
 } as const satisfies Record<string, EnforcedRow>;
 

@@ -145,7 +145,9 @@ export const statusSchema = z
     warning: z
       .string()
       .optional()
-      .describe('For kubectl get: CannotVerify, EndsSoon or both. The conditions say more.'),
+      .describe(
+        'For kubectl get: any of CannotVerify, EndsSoon, PolicyMissing and NoPods, with commas between.',
+      ),
     problem: z
       .object({
         reason: z.string().describe('The reason of the Ready condition.'),

@@ -20,10 +20,10 @@ import { heldSince } from './targets/bypass.ts';
  */
 export type Decision = Omit<Enforcement, 'message'>;
 
-/** One more than a message names, so that it can say "and others". */
+/** How many bypasses the status stores. A message names ten, and an eleventh makes it say "and others". */
 export const MAX_BYPASSES = 11;
 
-/** `checkFailed` is for a check that got some answers, and not all. */
+/** `checkFailed` means that some call of the last check got no answer. Nothing is evicted then. */
 export function decide(
   desired: Desired,
   coverage: Coverage,
@@ -46,7 +46,7 @@ export function decide(
   }
   const isOverdue = seats.some(({ number }) => (coverage.graceEnd(number) ?? Infinity) <= now);
   const evicts = mayEvict(desired) && isOverdue && coverage.isCertain && !checkFailed && !problem;
-  // The API server's clock may be ahead of ours, and no pod that exists already has got past the hold.
+  // If the API server's clock is ahead of ours, an existing pod would seem to have started during the hold.
   const latest = (): number => pods.reduce((at, pod) => Math.max(at, pod.createdAt), now);
   const since = heldSince(binding) ?? toTimestamp(latest());
   return { action: evicts ? 'Evict' : 'Hold', heldSince: since, ...facts };
@@ -60,21 +60,26 @@ export function mayEvict(desired: Desired): boolean {
   return enforcement.mode === 'Evict' && !isBarePod && !isWhollyBypassed(desired);
 }
 
-/** Gates are in each template, so under a selector one workload's bypass says nothing of the others. */
-export function isWhollyBypassed({ binding, bypasses }: Desired): boolean {
-  return bypasses.owners.length > 0 && (usesPolicy(binding) || !binding.spec.podSelector);
+/**
+ * Whether every new pod starts, whatever the decision. Each workload has its own gate, so under a
+ * selector one workload that lacks the gate does not mean that the others do.
+ */
+export function isWhollyBypassed({ binding, bypasses, policyGap }: Desired): boolean {
+  if (usesPolicy(binding)) return policyGap?.isTotal ?? false;
+  return bypasses.owners.length > 0 && !binding.spec.podSelector;
 }
 
 /**
- * No subscription is locked for a target that does not exist. To refuse its pods for that would refuse
- * a paying buyer, and a target that is itself a pod could never be created.
+ * Whether the policy lets pods in because `targetRef` names a workload that does not exist yet. The
+ * operator locks nothing until it does. To refuse pods meanwhile would refuse a paying buyer, and a
+ * target that is itself a pod could never be created.
  */
 export function awaitsTarget({ binding, found, goal }: Desired, coverage: Coverage): boolean {
   if (found || !usesPolicy(binding) || binding.spec.podSelector) return false;
   return goal === 'release' || coverage.graceEnd(0) === undefined;
 }
 
-/** Each seat has a grace period of its own, so one that is short neither uses up nor extends another's. */
+/** The seats that have lost their licence, and since when. Each seat has a grace period of its own. */
 export function lapsesOf(
   { binding, seats }: Desired,
   { locks = [], unlinked }: { locks?: LockStatus[]; unlinked: ReadonlyMap<number, string> },
@@ -89,7 +94,8 @@ export function lapsesOf(
   const enforced = conditionOf(status, 'Enforced');
   // Nobody was warned while the binding only audited, so the grace period starts over.
   const restart = enforces(binding) && !enforced && { since: toTimestamp(now), held: undefined };
-  // A pod that gets past a hold, as a test or a hook does, must not open the way for the others.
+  // A seat that was never licensed gets a grace period once it has running pods. If new pods were held
+  // already, a hook's pod that is let in must not earn the held pods that grace period.
   const wasHolding =
     enforced?.status === 'True' &&
     status.observedGeneration === generation &&

@@ -7,6 +7,7 @@ import { recordsOf, type StoredRecord } from './license/records.ts';
 import { enforces, isTerminating, millisecondsOf, type Binding } from './objects/binding.ts';
 import * as problems from './license/problems.ts';
 import { bindingsOf } from './targets/pods.ts';
+import { policyGapOf, type PolicyGap } from './targets/policy-reach.ts';
 import { targetOf, type Target } from './targets/target.ts';
 import { specProblem, type Tenancy } from './license/tenancy.ts';
 
@@ -24,6 +25,7 @@ export interface Desired extends Target {
   releaseAt: number | undefined;
   /** Another binding that keeps some of these pods at the gate. */
   heldBy: string | undefined;
+  policyGap: PolicyGap | undefined;
 }
 
 export function desiredState(
@@ -65,6 +67,7 @@ export function desiredState(
     targetMissingSince,
     releaseAt,
     heldBy,
+    policyGap: policyGapOf(view, binding),
     ...target,
   };
 }

@@ -29,6 +29,8 @@ export interface OperatorOptions {
   /** Empty for all. */
   namespaces: string[];
   policy: Policy;
+  /** The name of the chart's ValidatingAdmissionPolicy. */
+  admissionPolicy?: string;
   concurrency: number;
   /** Finish deletions and do nothing else, which is safe beside a running leader. */
   deletionsOnly?: boolean;
@@ -56,6 +58,7 @@ export class Operator {
       namespace: cluster.namespace,
       ...options.installation,
     }));
+    view.policies.name = options.admissionPolicy;
     this.#options = options;
     this.#watches = new Watches({ client, view, namespaces, log });
     this.#recorder = new EventRecorder({

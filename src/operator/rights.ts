@@ -4,6 +4,7 @@
 // files/rights.yaml, from which templates/_rbac.tpl makes the Roles, and then the plain manifest.
 // `doctor` reads this file to check what an installed operator may really do.
 import { GROUP, PLURAL } from '../crds/names.ts';
+import { POLICIES, POLICY_BINDINGS, policyBindingNames } from '../model/objects/policy.ts';
 import { CHART_OBJECTS, locate, type ObjectName } from '../reconcilers/removal/chart-objects.ts';
 
 /**
@@ -125,6 +126,15 @@ const RUNNING: Right[] = [
     ...core('namespaces'),
     names: ['kube-system'],
     verbs: ['get'],
+  },
+  {
+    purpose: 'see whether its admission policy is there',
+    when: ['policy'],
+    where: 'cluster',
+    group: 'admissionregistration.k8s.io',
+    resources: [POLICIES.plural, POLICY_BINDINGS.plural],
+    names: policyBindingNames('{deployment}.{namespace}.licenselock.dev'),
+    verbs: READ,
   },
 ];
 

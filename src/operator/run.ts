@@ -39,6 +39,7 @@ export interface RunSettings extends KubeconfigOptions {
   leaderElectionNamespace?: string;
   leaderElectionId?: string;
   ownDeployment?: string;
+  admissionPolicy?: string;
   metricsBindAddress: BindAddress | false;
   healthProbeBindAddress: BindAddress | false;
   logLevel: LogLevel;
@@ -167,7 +168,8 @@ async function start(
   ]);
   const installation = { clusterId, className: settings.class };
   const holdsLease = (): boolean => elector?.isLeader ?? true;
-  const operator = new Operator({ ...tools, installation, holdsLease });
+  const { admissionPolicy } = settings;
+  const operator = new Operator({ ...tools, installation, admissionPolicy, holdsLease });
   try {
     await operator.watch();
   } catch (error) {

@@ -102,9 +102,20 @@ export function connectTriggers(
     if (before) wakeForFreedLocks(before, after);
     refused.noteBinding(before, after);
   });
+  view.bindings.onChange((before, after) => {
+    const isSameHold =
+      after?.status.enforcement?.heldSince === before?.status.enforcement?.heldSince;
+    if (before && !isSameHold) view.evictions.forget(before);
+  });
+  view.policies.onChange(() => {
+    view.evictions.forgetAll();
+    view.bindings.find('has', 'policy').forEach(wakeForBinding);
+  });
   view.workloads.Deployment.onChange((before, after) => refused.noteDeployment(before, after));
   view.namespaces.onChange(
     whenChanged(({ name }) => {
+      // Pods that were created while the namespace lacked the label did not get past the policy.
+      view.evictions.forgetNamespace(name);
       view.bindings.find('has', 'namespaceSelector').forEach(wakeBindingSoon);
       for (const key of groupKeysOf(view, podsIn(view, name))) queues.gates(key);
     }),

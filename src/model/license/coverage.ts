@@ -1,6 +1,6 @@
 import type { BindingSpec } from '../../crds/spec.ts';
 import { conditionOf, type BindingStatus, type Lapse, type LockStatus } from '../../crds/status.ts';
-import { enforces, millisecondsOf, type Binding } from '../objects/binding.ts';
+import { enforces, millisecondsOf, sparesPods, type Binding } from '../objects/binding.ts';
 
 /**
  * What the facts in a status mean for each seat. Every deadline is computed from the object, so it
@@ -44,15 +44,20 @@ export class Coverage {
   }
 }
 
-/** Whether the binding's stored decision keeps new pods back. */
+/** Whether the binding's status keeps pods at the scheduling gate. */
 export function holdsPods(binding: Binding, now: number): boolean {
   const { spec, status, generation } = binding;
-  if (!enforces(binding)) return false;
+  if (!enforces(binding) || sparesPods(binding)) return false;
+  const isClosed = (): boolean => new Coverage(spec, status).openUntil(0) <= now;
   const decision = status.observedGeneration === generation ? status.enforcement : undefined;
-  // There is none yet for this spec, or an older version wrote the status.
-  if (!decision) return new Coverage(spec, status).openUntil(0) <= now;
-  // The operator that should have made the next one may be down.
-  return decision.action !== 'Allow' || Date.parse(decision.allowedUntil ?? '') <= now;
+  // No decision has been made for this spec yet, or version 0.2 wrote the status.
+  if (!decision) return isClosed();
+  if (decision.action !== 'Allow') return true;
+  // An Allow can be out of date: the operator may have been down when the grace period ended.
+  if (Date.parse(decision.allowedUntil ?? '') <= now) return true;
+  // After a rollback, version 0.2 updates the locks and Ready, but leaves the stored Allow as it is.
+  const ready = conditionOf(status, 'Ready');
+  return ready?.status === 'False' && ready.reason !== 'TargetNotFound' && isClosed();
 }
 
 /**

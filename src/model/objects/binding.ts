@@ -156,7 +156,12 @@ export function enforces(binding: Binding): boolean {
 export const usesPolicy = ({ spec }: Binding): boolean =>
   spec.enforcement.method === 'AdmissionPolicy';
 
-/** Whether this status has the admission policy refuse pods. */
+export const needsPolicy = (binding: Binding): boolean => enforces(binding) && usesPolicy(binding);
+
+/** Whether a lapse refuses new objects of `enforcement.resources`, and so leaves all pods alone. */
+export const sparesPods = ({ spec }: Binding): boolean => spec.enforcement.resources !== undefined;
+
+/** Whether this status makes the admission policy refuse pods, or the objects that it refuses instead. */
 export function refusesPods({ enforcement }: BindingStatus): boolean {
   return enforcement?.method === 'AdmissionPolicy' && enforcement.action !== 'Allow';
 }

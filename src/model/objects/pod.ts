@@ -30,7 +30,7 @@ export interface Pod extends Owned {
   /** The node that a DaemonSet made it for, which is known while it still waits at the gate. */
   node: string | undefined;
   required: boolean;
-  /** It has no controller, and Helm or Argo CD applied it. */
+  /** It has no controller, and Helm, Argo CD or Flux applied it. */
   applied: boolean;
   /** It runs to completion, and more of its kind are likely to follow. */
   shortLived: boolean;
@@ -86,12 +86,13 @@ const APPLIED_ANNOTATIONS = [
   'argocd.argoproj.io/tracking-id',
 ];
 
-/** The chart's admission policy tells it in the same way. */
+/** Keep it in step with `licenselock.cel.isApplied` in the chart. */
 function isApplied({ metadata }: KubeObject): boolean {
-  const { annotations = {}, managedFields = [] }: V1ObjectMeta = metadata as object;
+  const { annotations = {}, labels = {}, managedFields = [] }: V1ObjectMeta = metadata as object;
   return (
     APPLIED_ANNOTATIONS.some((key) => key in annotations) ||
-    managedFields.some(({ manager }) => manager?.startsWith('argocd'))
+    managedFields.some(({ manager = '' }) => /^(argocd|kustomize-controller$)/.test(manager)) ||
+    'kustomize.toolkit.fluxcd.io/name' in labels
   );
 }
 

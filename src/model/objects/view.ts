@@ -2,8 +2,16 @@ import { keyOf, type KubeObject } from '../../kube/resources.ts';
 import { Store, type Stored } from '../../controller/store.ts';
 import type { Labels } from '../../crds/selector.ts';
 import { conditionOf, type LockStatus } from '../../crds/status.ts';
-import { isPerPod, protectedSecrets, type Binding, type Installation } from './binding.ts';
+import {
+  isPerPod,
+  needsPolicy,
+  protectedSecrets,
+  type Binding,
+  type Installation,
+} from './binding.ts';
 import { seatBases, targetKey } from './identity.ts';
+import { Evictions } from './evictions.ts';
+import { KnownPolicies } from './policy.ts';
 import type { Owned, Pod } from './pod.ts';
 import { labelKeys, selectorKeys } from './labels.ts';
 import type { ControllerKind, Workload } from './workload.ts';
@@ -35,15 +43,17 @@ type BindingIndex =
   | 'credentials'
   | 'licenseSecret';
 
+const BY_NAMESPACE = { namespace: ({ namespace }: Workload) => [namespace] };
+
 /** What the operator knows of the cluster. It may be stale, so it never justifies a release. */
 export class ClusterView {
   readonly installation: Installation;
   /** Bindings of every class: gates and conflicts depend on them all. */
   readonly bindings: Store<Binding, BindingIndex>;
-  readonly workloads: Record<ControllerKind, Store<Workload>> = {
-    Deployment: new Store(),
-    StatefulSet: new Store(),
-    DaemonSet: new Store(),
+  readonly workloads: Record<ControllerKind, Store<Workload, 'namespace'>> = {
+    Deployment: new Store(BY_NAMESPACE),
+    StatefulSet: new Store(BY_NAMESPACE),
+    DaemonSet: new Store(BY_NAMESPACE),
   };
   readonly replicaSets = new Store<Owned, 'owner'>({ owner: ownerUid });
   /** Only the pods that `isNeeded` asks for. */
@@ -57,6 +67,9 @@ export class ClusterView {
   readonly namespaces = new Store<Stored & { labels: Labels }, 'name'>({ name: (it) => [it.name] });
   /** False once the API server has refused to show what a namespaceSelector needs. */
   seesAllNamespaces = true;
+  /** Filled only while a binding is enforced by the admission policy. */
+  readonly policies = new KnownPolicies();
+  readonly evictions = new Evictions();
 
   constructor(installation: Installation) {
     this.installation = installation;
@@ -69,7 +82,10 @@ export class ClusterView {
         spec.podSelector ? (selectorKeys(namespace, spec.podSelector).at(-1) ?? []) : [],
       resource: (it) => [it.resourceId],
       seatBase: (it) => seatBases(it.spec.resourceId),
-      has: (it) => (it.reachesOut ? ['namespaceSelector'] : []),
+      has: (it) => [
+        ...(it.reachesOut ? ['namespaceSelector'] : []),
+        ...(this.serves(it) && needsPolicy(it) ? ['policy'] : []),
+      ],
       names: ({ spec: { subscription } }) => [subscription.instanceId ?? []].flat(),
       holds: (it) => this.#verifiedLocks(it).map((lock) => lock.instanceId),
       folder: (it) => [...new Set(it.status.locks?.map((lock) => folderKey(it, lock.folderId)))],

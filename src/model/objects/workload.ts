@@ -60,6 +60,8 @@ export interface Workload extends Stored {
   /** It makes and removes one pod at a time, and only while the others are Ready. */
   isOrdered: boolean;
   selector: Selector | undefined;
+  /** The labels of its pod template. */
+  podLabels?: Labels;
   /** Whether its pods are born with our scheduling gate. */
   hasGate: boolean;
   /** If it is labelled as needing a licence, the labels of its pods. */
@@ -91,6 +93,7 @@ export function toWorkload(kind: ControllerKind, raw: RawWorkload): Workload | u
     firstOrdinal: spec?.ordinals?.start ?? 0,
     isOrdered: kind === 'StatefulSet' && spec?.podManagementPolicy !== 'Parallel',
     selector: spec?.selector,
+    podLabels,
     hasGate: carriesGate(spec?.template.spec),
     required: isRequired(raw) ? podLabels : undefined,
     failing: fails ? podLabels : undefined,

@@ -6,15 +6,19 @@ import { enforces, isPerPod, usesPolicy, type Binding } from '../objects/binding
 import { selects } from '../objects/labels.ts';
 import { isOfJob, wasGated, type Pod } from '../objects/pod.ts';
 import type { ClusterView } from '../objects/view.ts';
+import { groupKeyOf } from './groups.ts';
 import { topOwnerOf, workloadAt, workloadRefOf } from './pods.ts';
 
-/** A bypass is a workload whose next pod would start, whatever the decision says. */
+// A bypass is a workload whose new pods start although the decision is to hold them.
 
-/** A hold is in force this long after `heldSince`: times are whole seconds, and the API server caches. */
+/** A hold is surely in force this long after `heldSince`, which is in whole seconds, as the API server reads from a cache. */
 export const HOLD_DELAY_MS = 2000;
-/** Helm creates workloads before the policy that injects gates, and the API server is slow to find a new CRD. */
+/**
+ * Pods may lack the injected gate for this long after injection begins: Helm creates workloads before
+ * the policy that injects it, and the API server is slow to find a new CRD.
+ */
 const INJECTION_DELAY_MS = 60_000;
-/** Short-lived pods that keep coming are one fault, which stands for this long after the last of them. */
+/** A CronJob without the gate is reported for this long after its last pod, and not once for each run. */
 export const SHORT_LIVED_MS = 3_600_000;
 
 /** What is known of the template that a pod's successor will be made from. */
@@ -24,10 +28,13 @@ export interface Template {
   labels?: Labels;
 }
 
-/** Whether a hold would stop the successor of this pod. What the pod did outweighs the template. */
+/**
+ * Whether a hold would stop the pod that replaces this one. If this pod started during the hold with
+ * no gate, the answer is no even if its template has the gate: a webhook may be dropping it.
+ */
 export function nextPodIsHeld(binding: Binding, pod: Pod, template: Template | undefined): boolean {
-  if (gotPast(binding, pod)) return false;
   if (usesPolicy(binding)) return isJudgedByPolicy(pod);
+  if (gotPastGate(binding, pod)) return false;
   if (template?.hasGate) return true;
   const selector = isInjecting(binding) && binding.spec.podSelector;
   // Kubernetes allows no gate on a pod that names its node.
@@ -37,30 +44,31 @@ export function nextPodIsHeld(binding: Binding, pod: Pod, template: Template | u
     !template?.hasNodeName
   )
     return wasGated(pod) || pod.createdAt <= injectedAfter(binding);
-  // Its own template cannot be read, or someone else's webhook adds the gate.
+  // No template shows the gate, but this pod had it. Its owner is a custom kind, or a webhook adds the gate.
   return wasGated(pod) && !pod.injected;
 }
 
-/** Whether the pod was made during the present hold, and was not stopped. */
-function gotPast(binding: Binding, pod: Pod): boolean {
+/** Whether the pod was created during the present hold, and did not wait at the gate. */
+function gotPastGate(binding: Binding, pod: Pod): boolean {
   const since = heldSince(binding);
   if (!since || pod.createdAt < Date.parse(since) + HOLD_DELAY_MS) return false;
-  // While one seat is held, the operator lets pods in on the others. Otherwise its annotation is a copy.
-  return usesPolicy(binding) || !(isPerPod(binding) ? wasGated(pod) : pod.waited);
+  // With seats, the operator lets pods in on the licensed seats during a hold, and annotates them.
+  // With one lock it lets none in, so a pod that has the annotation was copied from an older pod.
+  return !(isPerPod(binding) ? wasGated(pod) : pod.waited);
 }
 
-/** An edit may cover pods that were never meant to be held, so it starts the hold over. */
+/** An edit of the spec starts the hold over: the pods that it newly covers were rightly let in before. */
 export function heldSince({ status, generation }: Binding): string | undefined {
   return status.observedGeneration === generation ? status.enforcement?.heldSince : undefined;
 }
 
-/** The chart's admission policy lets the others in on purpose. */
+/** The admission policy always lets in exempt pods, the pods of Jobs, and the pods of an upgrade. */
 function isJudgedByPolicy(pod: Pod): boolean {
   return pod.labels[EXEMPT_LABEL] !== 'true' && !isOfJob(pod) && !pod.applied;
 }
 
 export interface Bypasses {
-  /** Such as `Deployment/web`, in order. */
+  /** Such as `Deployment/web`, sorted. */
   owners: string[];
   shortLived: Enforcement['shortLived'];
 }
@@ -72,18 +80,19 @@ export function bypassesOf(
   now: number,
 ): Bypasses {
   if (!enforces(binding)) return { owners: [], shortLived: undefined };
-  const judged = usesPolicy(binding) ? pods.filter(isJudgedByPolicy) : pods;
+  if (usesPolicy(binding))
+    return { owners: ownersOfReplacements(view, binding, pods), shortLived: undefined };
   const isBypass = (pod: Pod): boolean =>
     !nextPodIsHeld(binding, pod, workloadAt(view, pod.namespace, workloadRefOf(view, pod)));
 
   if (!binding.spec.podSelector) {
-    const [pod] = newestOf(judged);
+    const [pod] = newestOf(pods);
     const workload = workloadAt(view, binding.namespace, binding.spec.targetRef);
-    const bypassed = pod ? isBypass(pod) : !usesPolicy(binding) && workload?.hasGate === false;
+    const bypassed = pod ? isBypass(pod) : workload?.hasGate === false;
     return { owners: bypassed ? [binding.identity] : [], shortLived: undefined };
   }
   const nameOf = (pod: Pod): string => ownerName(view, binding, pod);
-  const found = [...groupBy(judged, nameOf).values()].flatMap(newestOf).filter(isBypass);
+  const found = [...groupBy(pods, nameOf).values()].flatMap(newestOf).filter(isBypass);
   const [latest] = newestOf(found.filter((pod) => pod.shortLived));
   const seen = latest && { owner: nameOf(latest), at: toTimestamp(latest.createdAt) };
   const shortLived = standingBypass(binding, seen, now);
@@ -91,7 +100,16 @@ export function bypassesOf(
   return { owners: [...lasting, ...(shortLived ? [shortLived.owner] : [])].sort(), shortLived };
 }
 
-/** The first short-lived bypass stands for them all, so that each does not cost two status writes. */
+/** The workloads that got a new pod past the admission policy after an eviction. */
+function ownersOfReplacements(view: ClusterView, binding: Binding, pods: Pod[]): string[] {
+  if (!view.evictions.hasAny(binding)) return [];
+  const replacements = [...groupBy(pods, (pod) => groupKeyOf(view, pod))].flatMap(([key, group]) =>
+    view.evictions.replacementsAmong(binding, key, group),
+  );
+  return [...new Set(replacements.map((pod) => ownerName(view, binding, pod)))].sort();
+}
+
+/** The status keeps naming the first short-lived pod's owner. Otherwise each pod would cost two status writes. */
 function standingBypass(
   { status, generation }: Binding,
   seen: Bypasses['shortLived'],
@@ -104,7 +122,7 @@ function standingBypass(
   return Date.parse(seen.at) > at + SHORT_LIVED_MS / 2 ? seen : stored;
 }
 
-/** None or one. Of two from the same second, the one with a gate is likely from the newer template. */
+/** The newest pod, if there is any. Within one second a gated pod wins, as it is likely from the newer template. */
 function newestOf(pods: Pod[]): Pod[] {
   const rank = (pod: Pod): number => pod.createdAt + Number(wasGated(pod));
   return pods.toSorted((a, b) => rank(b) - rank(a) || (a.name < b.name ? -1 : 1)).slice(0, 1);
@@ -127,7 +145,7 @@ export function injectionStart({ spec: { podSelector }, status }: Binding): stri
   return isSame ? status.gateInjectionSince : undefined;
 }
 
-/** A pod from before injection covered it, under `Audit` say, tells nothing about its successor. */
+/** A pod created before this time, under `Audit` for example, lacks the gate although the next pod would get it. */
 function injectedAfter(binding: Binding): number {
   const start = injectionStart(binding);
   return start ? Date.parse(start) + INJECTION_DELAY_MS : Infinity;

@@ -4,6 +4,7 @@ import { isOfJob, type Pod } from '../objects/pod.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { HOLD_DELAY_MS, ownerName } from './bypass.ts';
 import { bindingsOf } from './pods.ts';
+import { policyAppliesSince } from './policy-reach.ts';
 import { targetOf } from './target.ts';
 
 /** Whether the stored decision is to evict, and answers the present spec. */
@@ -16,7 +17,7 @@ export interface Overdue {
   pods: Pod[];
   /** When the last of them ran out of grace. Only a check since then may justify an eviction. */
   since: number;
-  /** Before this, a replacement that started all the same could not be told from an older pod. */
+  /** Before this, the API server may not have seen the hold or the policy, and would let a replacement in. */
   notBefore: number;
 }
 
@@ -36,12 +37,12 @@ export function overdueOf(
   const covered =
     binding.spec.podSelector && among?.filter((pod) => bindingsOf(view, pod).includes(binding));
   const { seats, bypasses } = targetOf(view, binding, now, covered);
-  const bypassing = new Set([
-    ...bypasses.owners,
-    ...(binding.status.enforcement?.bypassedBy ?? []),
-  ]);
-  // One policy serves all workloads, so what one pod got past, the others' successors would too.
-  if (usesPolicy(binding) && bypassing.size > 0) return undefined;
+  // Under the policy a bypass only slows eviction down, which `view.evictions` decides.
+  const bypassing = new Set(
+    usesPolicy(binding)
+      ? []
+      : [...bypasses.owners, ...(binding.status.enforcement?.bypassedBy ?? [])],
+  );
 
   const coverage = new Coverage(binding.spec, binding.status);
   const graceEnd = ({ number }: { number: number }): number =>
@@ -50,10 +51,20 @@ export function overdueOf(
   // Nothing would bring a bare pod back, and a Job would count an eviction as a failure.
   const isEvictable = (pod: Pod): boolean =>
     pod.owner !== undefined && !isOfJob(pod) && !bypassing.has(ownerName(view, binding, pod));
-  const pods = closed.flatMap((seat) => seat.pods).filter(isEvictable);
+  const evictable = closed.flatMap((seat) => seat.pods).filter(isEvictable);
+  // Where the policy does not apply, an evicted pod would only come back.
+  const policySince = new Map(
+    [...new Set(evictable.map(({ namespace }) => namespace))].map((namespace) => [
+      namespace,
+      usesPolicy(binding) ? policyAppliesSince(view, binding, namespace) : -Infinity,
+    ]),
+  );
+  const pods = evictable.filter(({ namespace }) => policySince.get(namespace) !== Infinity);
+  const heldSince = Date.parse(binding.status.enforcement?.heldSince ?? '');
   return {
     pods: pods.reverse(),
     since: Math.max(...closed.map(graceEnd)),
-    notBefore: Date.parse(binding.status.enforcement?.heldSince ?? '') + HOLD_DELAY_MS,
+    notBefore:
+      Math.max(heldSince, ...[...policySince.values()].filter(Number.isFinite)) + HOLD_DELAY_MS,
   };
 }

@@ -12,6 +12,8 @@ import {
 import type { Desired } from '../../model/desired.ts';
 import type { Coverage } from '../../model/license/coverage.ts';
 import { usesPolicy, type Binding } from '../../model/objects/binding.ts';
+import type { PolicyGap } from '../../model/targets/policy-reach.ts';
+import { someOf } from '../../text/names.ts';
 
 /** The decision in words, for the condition `Enforced`. */
 export interface Enforced {
@@ -33,15 +35,12 @@ export function describeDecision(
 ): Enforced {
   const { binding } = desired;
   const intended = describeAction(decision, desired, coverage, now, degraded);
+  if (desired.policyGap) return describeGap(desired.policyGap, intended);
   if (!decision.bypassedBy) return intended;
-  const owners =
-    decision.bypassedBy.slice(0, MAX_BYPASSES - 1).join(', ') +
-    (decision.bypassedBy.length === MAX_BYPASSES ? ' and others' : '');
+  const owners = bypassOwners(decision.bypassedBy);
 
-  if (usesPolicy(binding)) {
-    const message = `A pod of ${owners} started though it should have been refused, so the admission policy is missing, and nothing is refused or evicted. Set the operator's chart value admissionPolicy.enabled to true, then delete that pod.`;
-    return { ...intended, reason: 'PolicyMissing', message, holds: false };
-  }
+  if (usesPolicy(binding))
+    return { ...intended, message: `${intended.message} ${explainPause(decision.bypassedBy)}` };
   if (isWhollyBypassed(desired)) {
     const message = desired.workload?.hasGate
       ? `${owners} has the scheduling gate ${SCHEDULING_GATE}, but its newest pod started without it, so nothing is enforced. Look for an admission webhook that drops schedulingGates.`
@@ -50,6 +49,24 @@ export function describeDecision(
   }
   const message = `The pods of ${owners} start without the scheduling gate ${SCHEDULING_GATE}. ${howToGate(binding)} For the other pods: ${intended.message}`;
   return { ...intended, reason: 'GateMissing', message };
+}
+
+function describeGap({ isTotal, cause, fix }: PolicyGap, intended: Enforced): Enforced {
+  const effect = isTotal
+    ? 'Without a licence, nothing is refused or evicted.'
+    : 'Without a licence, only what the policy does cover is refused.';
+  const message = `${cause} ${effect} ${fix}`;
+  return { ...intended, reason: 'PolicyMissing', message, holds: false };
+}
+
+/** For the workloads that got a pod past the admission policy after an eviction. */
+export function explainPause(bypassedBy: string[]): string {
+  return `An evicted pod of ${bypassOwners(bypassedBy)} was replaced in spite of the admission policy, so eviction pauses there, for longer each time. The API server may have just restarted; if it goes on, look for changes to the policy's rules.`;
+}
+
+function bypassOwners(bypassedBy: string[]): string {
+  const named = bypassedBy.slice(0, MAX_BYPASSES - 1).join(', ');
+  return bypassedBy.length === MAX_BYPASSES ? `${named} and others` : named;
 }
 
 function howToGate({ injectsGate }: Binding): string {
@@ -74,15 +91,23 @@ function describeAction(
     return { reason: 'TargetNotFound', message, holds: false };
   }
 
+  const { resources } = binding.spec.enforcement;
+  const objects = resources && `new objects of ${someOf(resources)}`;
   const deadlines = unlicensed.map((seat) => coverage.openUntil(seat));
   const enforceAfter = deadlineToShow(deadlines, binding.status.enforceAfter, now);
   if (action === 'Allow') {
     const evictable = mayEvict(desired) && unlicensed.some((seat) => coverage.graceEnd(seat));
     const threat = evictable
       ? 'unlicensed pods will be evicted'
-      : 'new unlicensed pods will not start';
+      : objects
+        ? `${objects} will be refused`
+        : 'new unlicensed pods will not start';
     const message = `After ${enforceAfter}, ${threat}. ${SEE_READY}`;
     return { reason: 'InGracePeriod', message, enforceAfter, holds: false };
+  }
+  if (objects) {
+    const message = `All ${objects} are refused, except those of the product's own release. Existing ones and all pods are left alone. ${SEE_READY}`;
+    return { reason: 'Gating', message, enforceAfter, holds: true };
   }
   const [fate, where] = usesPolicy(binding) ? ['are refused', ''] : ['wait', ' at the gate'];
   const [reason, what] =
@@ -100,7 +125,7 @@ function whileLicensed({ heldBy }: Desired, degraded: Degraded | undefined): str
   return 'The pods are licensed, but a gate cannot be lifted. The Degraded condition says why.';
 }
 
-/** The next deadline; with none to come, the last one; with no grace at all, when the hold began. */
+/** The next deadline, or the last one if all have passed. A binding that never had a grace period shows when its hold began. */
 function deadlineToShow(deadlines: number[], shown: string | undefined, now: number): string {
   const coming = deadlines.filter((at) => at > now);
   const at = coming.length > 0 ? Math.min(...coming) : Math.max(...deadlines);

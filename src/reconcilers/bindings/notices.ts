@@ -7,9 +7,11 @@ import {
   type ConditionType,
 } from '../../crds/status.ts';
 import type { Environment } from '../environment.ts';
-import { subjectOf, type Binding } from '../../model/objects/binding.ts';
+import { subjectOf, usesPolicy, type Binding } from '../../model/objects/binding.ts';
 import { count } from '../../model/license/problems.ts';
 import type { Desired } from '../../model/desired.ts';
+import { explainPause } from './enforcement.ts';
+import { explainNoPods, warnsOfNoPods } from './no-pods.ts';
 
 /** A reason that comes with no advice is good news, so its event is Normal and not a Warning. */
 const GOOD = [READY, VERIFIED, ENFORCED].flatMap((table) =>
@@ -35,7 +37,20 @@ export function transitions(before: BindingStatus, after: BindingStatus): Notice
   return [...changed, ...planChange(before, after)];
 }
 
-/** A bypass stays the reason while the other pods' grace period begins and ends. */
+/** The events for two things that change no condition's reason: NoPods, and a pause of eviction. */
+export function coverageNotices(binding: Binding, after: BindingStatus): Notice[] {
+  const before = binding.status;
+  const notices: Notice[] = [];
+  if (warnsOfNoPods(after) && !warnsOfNoPods(before))
+    notices.push({ type: 'Warning', reason: 'NoPods', note: explainNoPods(binding) });
+  const paused = (usesPolicy(binding) && after.enforcement?.bypassedBy) || [];
+  const added = paused.filter((owner) => !before.enforcement?.bypassedBy?.includes(owner));
+  if (added.length > 0)
+    notices.push({ type: 'Warning', reason: 'EvictionPaused', note: explainPause(added) });
+  return notices;
+}
+
+/** While one workload lacks the gate, the reason stays GateMissing as the others' grace period begins and ends. */
 function movedOn(before: BindingStatus, after: BindingStatus): boolean {
   if (!after.enforcement?.bypassedBy) return false;
   const flipped =

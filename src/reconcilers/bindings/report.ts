@@ -6,7 +6,8 @@ import { isPerPod, isTerminating, type Binding } from '../../model/objects/bindi
 import type { Environment } from '../environment.ts';
 import type { CheckResult } from './check/result.ts';
 import { LicensePublisher } from './license-publisher.ts';
-import { announce, transitions } from './notices.ts';
+import { PodSearch } from './no-pods.ts';
+import { announce, coverageNotices, transitions } from './notices.ts';
 import { deriveStatus, nextDeadline } from './status.ts';
 
 /** A status with 1,000 seats is 350 kB, so there the names of their pods may lag by five seconds. */
@@ -18,7 +19,11 @@ export class Reporter {
   /** Since when the status has named the wrong pods for its seats. */
   #podsChangedAt: number | undefined;
 
-  constructor(private readonly env: Environment) {}
+  readonly #podSearch: PodSearch;
+
+  constructor(private readonly env: Environment) {
+    this.#podSearch = new PodSearch(env);
+  }
 
   /** The check may hang, and a pod must be able to mount the licence Secret meanwhile. */
   async publishEarly({ binding, writes }: BindingEditor): Promise<void> {
@@ -36,10 +41,11 @@ export class Reporter {
   ): Promise<number> {
     const { env } = this;
     const { binding } = desired;
+    const noPods = await this.#podSearch.findsNoPods(desired);
     const [now, elapsed] = [env.now(), env.elapsed()];
 
     // The Secret goes first: the status lets pods in, and a pod should start with its key.
-    let status = deriveStatus(desired, result, now, { secrets });
+    let status = deriveStatus(desired, result, now, { secrets, noPods });
     const secretName = binding.spec.licenseSecretName ?? binding.status.licenseSecretName;
     const published =
       secretName && !binding.invalid && !isTerminating(binding)
@@ -53,11 +59,18 @@ export class Reporter {
     editor.writes.settle();
     const degraded = env.blocked.degraded(binding);
     if (published ?? degraded)
-      status = deriveStatus(desired, result, now, { secrets, degraded, ...published });
+      status = deriveStatus(desired, result, now, { secrets, noPods, degraded, ...published });
 
-    const notices = [...(result.notices ?? []), ...transitions(binding.status, status)];
+    const notices = [
+      ...(result.notices ?? []),
+      ...transitions(binding.status, status),
+      ...coverageNotices(binding, status),
+    ];
     const writeAt = notices.length > 0 ? elapsed : this.#writeTime(editor.binding, status, elapsed);
-    const changesAt = nextDeadline(desired, status, now) - now + elapsed;
+    const changesAt = Math.min(
+      nextDeadline(desired, status, now) - now + elapsed,
+      this.#podSearch.dueAt,
+    );
     if (writeAt > elapsed) return Math.min(writeAt, changesAt);
     this.#podsChangedAt = undefined;
     await editor.writeStatus(status, () => announce(env, binding, notices));

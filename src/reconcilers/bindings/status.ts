@@ -16,6 +16,7 @@ import { decide, lapsesOf } from '../../model/decision.ts';
 import { commonPlan } from '../../model/license/plans.ts';
 import { injectionStart, isInjecting, SHORT_LIVED_MS } from '../../model/targets/bypass.ts';
 import { describeDecision } from './enforcement.ts';
+import { explainNoPods } from './no-pods.ts';
 import { endingLocks, endsSoon, warningOf } from './warnings.ts';
 import { wasAnswered, type CheckResult, type Outcome } from './check/result.ts';
 import { readinessOf, type Readiness } from './readiness.ts';
@@ -29,6 +30,8 @@ export interface Written {
   /** A licence Secret under an earlier name, which could not be deleted yet. */
   leftoverSecret?: string;
   degraded?: Degraded;
+  /** The podSelector has matched no pod for ten minutes. */
+  noPods?: boolean;
 }
 
 /** Every field is named, since the editor removes no other. */
@@ -39,7 +42,7 @@ export function deriveStatus(
   desired: Desired,
   result: CheckResult,
   now: number,
-  { secrets, secretProblem, leftoverSecret, degraded }: Written = {},
+  { secrets, secretProblem, leftoverSecret, degraded, noPods = false }: Written = {},
 ): WholeStatus {
   const { binding, seats, wanted } = desired;
   const { spec, status } = binding;
@@ -52,6 +55,7 @@ export function deriveStatus(
   const readiness = readinessOf(desired, result, coverage, now, secretProblem, degraded);
   const decision = decide(desired, coverage, result.outcome?.failure !== undefined, now);
   const enforced = decision && describeDecision(decision, desired, coverage, now, degraded);
+  if (enforced && noPods) enforced.message += ` ${explainNoPods(binding)}`;
   const allowed = !decision || decision.action === 'Allow';
   const ending = endsSoon(binding, locks, now);
   const expiring = ending && condition(binding, 'Expiring', true, ending, now);
@@ -72,7 +76,10 @@ export function deriveStatus(
     claim: result.claim,
     rejectedToken: result.rejectedToken,
     plan: commonPlan(spec, facts, now)?.name,
-    warning: warningOf(binding, verified, expiring),
+    warning: warningOf(binding, verified, expiring, {
+      policyMissing: Boolean(desired.policyGap),
+      noPods,
+    }),
     problem: readiness.learnt,
     enforcement: decision && {
       ...decision,

@@ -38,9 +38,16 @@ export function warningOf(
   binding: Binding,
   verified: Condition | undefined,
   expiring: Condition | undefined,
+  { policyMissing, noPods }: { policyMissing: boolean; noPods: boolean },
 ): string | undefined {
   const unverified = verified?.status === 'False' && isWatched(binding);
-  return [unverified && 'CannotVerify', expiring?.reason].filter(Boolean).join() || undefined;
+  const warnings = [
+    unverified && 'CannotVerify',
+    expiring?.reason,
+    policyMissing && 'PolicyMissing',
+    noPods && 'NoPods',
+  ];
+  return warnings.filter(Boolean).join() || undefined;
 }
 
 const isWatched = (binding: Binding): boolean => !binding.spec.suspend && !isTerminating(binding);

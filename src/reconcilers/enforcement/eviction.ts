@@ -5,7 +5,7 @@ import { BindingEditor } from '../../cluster/editor.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from '../../cluster/writes.ts';
 import type { Environment } from '../environment.ts';
 import { replacementIsHeld } from '../../cluster/live.ts';
-import { subjectOf, type Binding } from '../../model/objects/binding.ts';
+import { subjectOf, usesPolicy, type Binding } from '../../model/objects/binding.ts';
 import type { Pod } from '../../model/objects/pod.ts';
 import { groupAt, groupKeyOf } from '../../model/targets/groups.ts';
 import { overdueOf } from '../../model/targets/overdue.ts';
@@ -49,9 +49,10 @@ export class Evictor {
     const group = bindings.length > 0 ? groupAt(view, key).pods : [];
     const candidates = bindings.flatMap((binding) => {
       const { pods = [], since = 0, notBefore = 0 } = overdueOf(view, binding, now(), group) ?? {};
+      const waitMs = Math.max(notBefore, view.evictions.pausedUntil(binding, key, group)) - now();
       return pods
         .filter((pod) => groupKeyOf(view, pod) === key)
-        .map((pod) => ({ binding, pod, since, waitMs: notBefore - now() }));
+        .map((pod) => ({ binding, pod, since, waitMs }));
     });
     // A pod whose eviction is blocked waits for its own retry, and the others go ahead.
     const ready = candidates.filter(
@@ -84,7 +85,7 @@ export class Evictor {
     since: number,
     writes: Writes,
   ): Promise<'evicted' | 'spared' | 'unverified'> {
-    const { client, recorder, isLeader, now } = this.#env;
+    const { client, view, recorder, isLeader, now } = this.#env;
     const checkedAt = this.#checks.checkedAt(binding) ?? -Infinity;
     // guard: an eviction needs a recent check
     const isOutdated = (): boolean => checkedAt < Math.max(since, now() - MAX_CHECK_AGE_MS);
@@ -98,6 +99,10 @@ export class Evictor {
     // guard: that check is still recent when the eviction leaves
     if (isOutdated() || !isLeader()) return 'unverified';
 
+    if (usesPolicy(binding)) {
+      const key = groupKeyOf(view, pod);
+      view.evictions.note(binding, key, groupAt(view, key).pods, now());
+    }
     const evict = async (): Promise<void> => {
       const answer = await requestEviction(client, pod, { uid: pod.uid }).catch(ignoring(404, 409));
       const note = `Evicted the unlicensed pod ${pod.namespace === binding.namespace ? pod.name : keyOf(pod)}.`;

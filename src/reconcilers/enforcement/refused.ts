@@ -8,6 +8,7 @@ import {
   BINDINGS,
   enforces,
   refusesPods,
+  sparesPods,
   usesPolicy,
   type Binding,
 } from '../../model/objects/binding.ts';
@@ -81,7 +82,7 @@ export class RefusedReconciler {
     const { view, recorder } = this.#env;
     if (!after?.failing || before?.failing) return;
     for (const binding of bindingsCovering(view, after, after.failing)) {
-      if (!view.serves(binding) || !isRefusing(binding)) continue;
+      if (!view.serves(binding) || !isRefusing(binding) || sparesPods(binding)) continue;
       const note = `LicenseBinding ${keyOf(binding)}: ${binding.status.enforcement?.message ?? ''}`;
       recorder.record(subjectOfWorkload(after), { type: 'Warning', reason: 'PodsRefused', note });
     }

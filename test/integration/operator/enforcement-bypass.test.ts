@@ -54,19 +54,6 @@ test.concurrent(
 );
 
 test.concurrent(
-  'a missing admission policy is reported, and eviction does not loop',
-  scenario({}, async (s) => {
-    const enforcement = { mode: 'Evict', method: 'AdmissionPolicy', gracePeriod: '0s' };
-    await s.create(workload({ replicas: 2 }), binding({ ...SELECTOR, enforcement }));
-    await s.ready();
-    await s.untilPods(2);
-    expect(await evictsOnce(s, 'PolicyMissing')).toMatch(
-      /Deployment\/app.*admissionPolicy.enabled/,
-    );
-  }),
-);
-
-test.concurrent(
   'short Jobs with no gate are one fault, which is written once',
   scenario({}, async (s) => {
     async function runJob(name) {

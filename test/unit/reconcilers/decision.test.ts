@@ -76,6 +76,8 @@ test.each([
   ['Allow that has run out', { enforcement: { action: 'Allow', allowedUntil: timeAt() } }, true],
   ['Hold', { enforcement: { action: 'Hold' } }, true],
   ['Hold for an earlier spec', { ...HELD, observedGeneration: 0, enforcement: { action: 'Hold' } }, false],
+  ['Allow that 0.2 left as it was through a lapse', { ...lapsed(-HOUR), enforcement: { action: 'Allow' }, conditions: [conditionAt('Ready', 'False', 'SubscriptionExpired')] }, true],
+  ['the same within the grace period', { ...lapsed(-1), enforcement: { action: 'Allow' }, conditions: [conditionAt('Ready', 'False', 'SubscriptionExpired')] }, false],
   ['no status', {}, true],
   ['a lock from 0.2', HELD, false],
   ['a grace period from 0.2', lapsed(-1), false],
@@ -116,20 +118,13 @@ describe('a pod that gets past a hold', () => {
     });
   });
 
-  // prettier-ignore
-  test.each([
-    ['a workload', LATE, 'Hold PolicyMissing'],
-    ['nobody', { ...LATE, owner: undefined }, 'Hold PolicyMissing'],
-    ['a workload, as the hold began', { ...LATE, createdAt: 1 }, 'Evict Evicting'],
-    ['a Job', { ...LATE, owner: 'Job/hook' }, 'Evict Evicting'],
-    ['Argo CD', { ...LATE, owner: undefined, annotations: { 'argocd.argoproj.io/hook': 'Sync' } }, 'Evict Evicting'],
-  ])('under the policy, made by %s', (_, options, expected) => {
+  test('under the policy is an ordinary unlicensed pod', () => {
     const start = { ...OVERDUE, spec: { ...SELECTOR, ...POLICY } };
-    expect(summaryOf(play(start, { at: 60, pods: [pod('late', options)] })[1])).toBe(expected);
+    expect(summaryOf(play(start, { at: 60, pods: [pod('late', LATE)] })[1])).toBe('Evict Evicting');
   });
 
   test("is not one that existed already, however far ahead the API server's clock is", () => {
-    const start = { ...OVERDUE, spec: { ...SELECTOR, ...POLICY }, pods: [pod('a', LATE)] };
+    const start = { ...OVERDUE, spec: { ...DB, ...EVICT }, pods: [pod('a', LATE)] };
     expect(summaryOf(play(start, { at: 1 })[1])).toBe('Evict Evicting');
   });
 });
@@ -195,7 +190,7 @@ describe('eviction chooses', () => {
     ['none of a workload with no gate', EVICT, [older, web({ ungated: true })], {}, ['db-0']],
     ['none of a workload whose pod got past', EVICT, [older, pod('db-1', LATE), web()], {}, ['web']],
     ['pods with no gate under the policy', POLICY, [web({ ungated: true })], {}, ['web']],
-    ['none at all once a pod got past the policy', POLICY, [older, web(LATE)], {}, []],
+    ['also a pod that got past the policy', POLICY, [older, web(LATE)], {}, ['web', 'db-0']],
     ['none after an edit', EVICT, [older], { generation: 2 }, []],
     ['none while a check is requested', EVICT, [older], { annotations: { 'licenselock.dev/requestedAt': 'now' } }, []],
   ])('%s', (_, how, pods, metadata, expected) => {

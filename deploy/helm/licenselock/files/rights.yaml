@@ -55,6 +55,17 @@ operator:
     resources: [namespaces]
     names: [kube-system]
     verbs: [get]
+  - purpose: see whether its admission policy is there
+    when: [policy]
+    where: cluster
+    group: admissionregistration.k8s.io
+    resources: [validatingadmissionpolicies, validatingadmissionpolicybindings]
+    names:
+      [
+        '{deployment}.{namespace}.licenselock.dev',
+        'other-namespaces.{deployment}.{namespace}.licenselock.dev',
+      ]
+    verbs: [get, list, watch]
   - purpose: lift gates
     group: ''
     resources: [pods]

@@ -95,6 +95,8 @@ spec:
     - name: isSpared
       expression: |-
         variables.labels[?'licenselock.dev/exempt'].orValue('') == 'true' ||
+        // The kubelet runs a static pod in any case. To refuse its mirror would only hide it from kubectl.
+        'kubernetes.io/config.mirror' in dyn(object).metadata.?annotations.orValue({}) ||
         // A pod does not show whether its Job is a hook. So Jobs are refused, and the pods of Jobs never are.
         request.kind.kind == 'Pod' &&
         variables.controllers.exists(it, it.kind == 'Job' && it.apiVersion.startsWith('batch/')) ||

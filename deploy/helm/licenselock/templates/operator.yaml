@@ -74,6 +74,8 @@ spec:
             {{- end }}
           env:
             {{- include "licenselock.clusterIdVariable" . | nindent 12 }}
+            {{- /* A variable, and not a flag, so that an image from before 0.4 still starts. */}}
+            - {name: LICENSELOCK_ADMISSION_POLICY, value: {{ include "licenselock.policyName" . | quote }}}
             {{- include "licenselock.flagVariables" . | trim | nindent 12 }}
             {{- with .Values.extraEnv }}
             {{- toYaml . | nindent 12 }}
