@@ -95,15 +95,18 @@ test.concurrent(
   "the guide's commands start no tenant for a made-up token, and start it for a real one",
   scenario({ emulator }, async (s) => {
     const guide = readFileSync(join(root, 'docs/saas.md'), 'utf8');
-    const [find, store] = [...guide.matchAll(/```sh\n([^]*?)```/g)].map(([, code]) => code);
+    const blocks = [...guide.matchAll(/```sh\n([^]*?)```/g)].map(([, code]) => code);
+    const [find, store] = ['claims find', 'create secret'].map((words) =>
+      blocks.find((code) => code.includes(words)),
+    );
     const env = await environment(s);
     const sh = (code: string, TOKEN: string) =>
-      run('sh', ['-ec', code.replaceAll('-n tenants', `-n ${s.namespace}`)], {
+      run('sh', ['-ec', code.replaceAll('--namespace tenants', `--namespace ${s.namespace}`)], {
         cwd: root,
         env: { ...env, TOKEN },
       });
 
-    await sh(store.replace(/.* wait .*/, ''), madeUp({ product_instance_id: 'x' }));
+    await sh(store, madeUp({ product_instance_id: 'x' }));
     await s.ready('ClaimRejected', 'customer-42');
     await s.untilPods(0, 1);
     await s.recheck('customer-42');
@@ -113,7 +116,7 @@ test.concurrent(
     const { token } = s.cloud.issuePurchaseToken({ instanceId: 'basic' });
     await sh(store, token);
     await s.untilPods(1);
-    const { stdout } = await sh(find, token);
+    const { stdout } = await sh(`${find.trim()} -o json`, token);
     expect(JSON.parse(stdout)).toMatchObject({
       purchase: { productInstanceId: 'pi-basic', instanceId: 'basic' },
       items: [{ name: 'customer-42', ready: true }],

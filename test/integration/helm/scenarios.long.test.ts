@@ -3,3 +3,4 @@ import './scenarios/operations.ts';
 import './scenarios/hooks.ts';
 import './scenarios/access.ts';
 import './scenarios/previous-release.ts';
+import './scenarios/saas-guide.ts';
