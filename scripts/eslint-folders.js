@@ -8,7 +8,7 @@ const SOURCE = resolve(import.meta.dirname, '../src');
  */
 const FOLDERS = `
   text async telemetry crds
-  kube/login kube controller marketplace emulator
+  kube/login kube controller marketplace settings emulator
   model/objects model/license model/targets model
   cluster
   reconcilers reconcilers/enforcement

@@ -2,12 +2,20 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { chartFiles, plainManifest } from './chart-files.ts';
+import { crdRevisionFiles } from './crd-revision.ts';
 import { generatedFiles, root } from './generated-files.ts';
 import { monitoringFiles } from './monitoring-files.ts';
 import { reasonTables } from './reason-tables.ts';
 
 /** Each resolves to the content of its files, by path. The manifest is rendered from the chart, so it comes last. */
-const GENERATORS = [generatedFiles, reasonTables, monitoringFiles, chartFiles, plainManifest];
+const GENERATORS = [
+  generatedFiles,
+  crdRevisionFiles,
+  reasonTables,
+  monitoringFiles,
+  chartFiles,
+  plainManifest,
+];
 
 for (const generate of GENERATORS) {
   for (const [path, content] of Object.entries(await generate())) {

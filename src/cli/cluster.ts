@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
-import { DNS_LABEL } from '../crds/names.ts';
 import type { Cluster } from '../kube/cluster.ts';
-import { flag, matching } from './flags.ts';
+import { installationFlags } from '../settings/flags.ts';
+import { dnsLabel, flag } from './flags.ts';
 
 export interface ScopeOptions {
   namespace?: string;
@@ -15,7 +15,7 @@ export interface InstallationOptions {
   clusterId?: string;
 }
 
-export const dnsLabel = matching(DNS_LABEL, 'up to 63 lower-case letters, digits and "-"');
+export { dnsLabel };
 
 /** As in kubectl. They have no variables: a pod's Services set variables with names like theirs. */
 const LOGIN_FLAGS = [
@@ -82,20 +82,8 @@ export function selectorOption(description: string): Option {
 }
 
 export function addInstallationOptions(command: Command): Command {
-  return command
-    .addOption(
-      flag('--class <name>', "the operator's class: the spec.className of its bindings")
-        .argParser(dnsLabel)
-        .default('default'),
-    )
-    .addOption(
-      flag(
-        '--cluster-id <id>',
-        'the start of every resource ID (default: the UID of the namespace kube-system)',
-      ).argParser(
-        matching(/^[a-z0-9_-]{0,63}$/, 'up to 63 lower-case letters, digits, "-" and "_"'),
-      ),
-    );
+  for (const option of installationFlags()) command.addOption(option);
+  return command;
 }
 
 /** The namespace to work in, or `undefined` for all. */

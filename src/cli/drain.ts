@@ -1,4 +1,5 @@
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import * as z from 'zod';
 import type { KubeconfigOptions } from '../kube/kubeconfig.ts';
 import { keyOf } from '../kube/resources.ts';
 import { toBinding, type Binding, type RawBinding } from '../model/objects/binding.ts';
@@ -8,7 +9,10 @@ import { openCluster, type Cluster } from '../kube/cluster.ts';
 import * as cluster from './cluster.ts';
 import { openDrain, type Drain, type Holdup } from '../operator/draining.ts';
 import { finishUninstall } from '../operator/uninstall.ts';
-import { duration } from './flags.ts';
+import { fetchMetadataToken, METADATA_URL } from '../marketplace/metadata.ts';
+import { parseSettings, servedNamespaces } from '../settings/parse.ts';
+import { messageOf } from '../text/printable.ts';
+import { duration, flag } from './flags.ts';
 import {
   addMarketplaceOptions,
   openMarketplace,
@@ -27,6 +31,7 @@ interface DrainOptions
     TenancyOptions {
   timeout: number;
   ownDeployment?: string;
+  operatorArgs?: string[];
   yes?: boolean;
 }
 
@@ -34,6 +39,8 @@ const EXAMPLES = `
 Examples:
   licenselock drain -n shop --class acme --service-account-key-file key.json
   licenselock drain -A --yes --iam-token-file <(yc iam create-token)`;
+
+const TOKEN_WAIT_MS = 5000;
 
 const WAYS_ON =
   'Once that is mended, run the same command again. To go on and leave the locks in place, set spec.deletionPolicy to Retain on the bindings.';
@@ -51,6 +58,11 @@ export function drainCommand(): Command {
       '--own-deployment <name>',
       "for the chart's hook: finish the removal of this operator, if its release has gone",
       cluster.dnsLabel,
+    )
+    .addOption(
+      flag('--operator-args <json>', "for the chart's hook: the arguments of that operator")
+        .argParser(parseOperatorArgs)
+        .hideHelp(),
     )
     .addHelpText('after', EXAMPLES)
     .action(drain);
@@ -96,7 +108,7 @@ async function drainBindings(options: DrainOptions, connected: Cluster): Promise
   say(`Drained ${count(bindings.length, 'binding')}.`);
 }
 
-/** Resolves to `undefined`, having said so, when there is nothing to drain. */
+/** If there is nothing to drain, it prints a message and resolves to `undefined`. */
 async function prepare(options: DrainOptions, connected: Cluster): Promise<Drain | undefined> {
   const namespace = cluster.scopeOf(options, connected);
   const found = (await listBindings(connected.client, namespace)) ?? [];
@@ -112,37 +124,50 @@ async function prepare(options: DrainOptions, connected: Cluster): Promise<Drain
     return undefined;
   }
 
-  return drainOf(options, connected, found);
+  return drainOf(options, connected, found, namespace ? [namespace] : []);
 }
 
-function drainOf(options: DrainOptions, connected: Cluster, found: RawBinding[]): Promise<Drain> {
-  const settings = { ...options, cluster: connected, namespaces: namespacesOf(options, connected) };
-  // Bindings that hold no lock can be drained with a broken key.
-  return openDrain(settings, found, ({ log }) =>
+function drainOf(
+  options: DrainOptions,
+  connected: Cluster,
+  found: RawBinding[],
+  namespaces: string[],
+): Promise<Drain> {
+  // Bindings that have no lock can be drained even if the key is broken.
+  return openDrain({ ...options, cluster: connected, namespaces }, found, ({ log }) =>
     openMarketplace(options, { log, forgiveBadFile: true }),
   );
 }
 
-function namespacesOf(options: DrainOptions, connected: Cluster): string[] {
-  const namespace = cluster.scopeOf(options, connected);
-  return namespace ? [namespace] : [];
-}
-
-/** A timeout is no failure here: the operator goes on, and Helm has nothing left to do. */
-async function uninstall(options: DrainOptions, connected: Cluster): Promise<void> {
+/**
+ * The chart's uninstall hook. It exits with 0 even if the time runs out: the operator goes on trying by
+ * itself, and a failed hook would only leave Helm's release stuck in the state "uninstalling".
+ */
+async function uninstall(given: DrainOptions, connected: Cluster): Promise<void> {
   const { client } = connected;
+  const namespace = given.namespace ?? connected.namespace;
+  // The hook's pod has the operator's variables, so the operator's arguments complete its settings.
+  const operator = given.operatorArgs && parseSettings(given.operatorArgs, process.env);
+  const options = { ...given, ...operator?.settings };
+  const ownScope = given.allNamespaces ? [] : [namespace];
   const holdup = await finishUninstall({
     client,
-    namespace: options.namespace ?? connected.namespace,
-    deployment: options.ownDeployment,
+    namespace,
+    deployment: given.ownDeployment,
     className: options.class,
-    namespaces: namespacesOf(options, connected),
+    namespaces: operator ? servedNamespaces(operator.settings, namespace) : ownScope,
+    variables: { ...process.env },
     deadline: AbortSignal.timeout(options.timeout),
-    openDrain: async () => {
-      // A workload identity is tied to the operator's ServiceAccount, and the hook has another.
-      if (options.metadataAuth) return undefined;
-      const found = await listBindings(client, cluster.scopeOf(options, connected));
-      return drainOf(options, connected, found ?? []);
+    openDrain: async ({ className, namespaces }) => {
+      if (options.metadataAuth) await checkWorkloadIdentity(options);
+      const scopes = namespaces.length > 0 ? namespaces : [undefined];
+      const found = await Promise.all(scopes.map((scope) => listBindings(client, scope)));
+      return drainOf(
+        { ...options, class: className },
+        connected,
+        found.flatMap((it) => it ?? []),
+        namespaces,
+      );
     },
   });
   say(
@@ -150,6 +175,31 @@ async function uninstall(options: DrainOptions, connected: Cluster): Promise<voi
       ? `licenselock: ${holdup} If the operator runs, it goes on trying.`
       : 'licenselock: the operator has no lock left to release.',
   );
+}
+
+/**
+ * The hook runs under a ServiceAccount of its own, which the cloud may not trust as it trusts the
+ * operator's. A hook that gets no token must not touch the bindings. It would write "Unauthenticated"
+ * into their status, while the operator may be releasing their locks without any trouble.
+ */
+async function checkWorkloadIdentity({ metadataUrl }: DrainOptions): Promise<void> {
+  const signal = new AbortController().signal;
+  await fetchMetadataToken(metadataUrl?.trim() || METADATA_URL, TOKEN_WAIT_MS, signal).catch(
+    (cause: unknown) => {
+      throw new Error(
+        `its own ServiceAccount, whose name ends in "-uninstall", needs a federated credential like the operator's (${messageOf(cause)})`,
+        { cause },
+      );
+    },
+  );
+}
+
+function parseOperatorArgs(text: string): string[] {
+  try {
+    return z.array(z.string()).parse(JSON.parse(text));
+  } catch {
+    throw new InvalidArgumentError('It must be a JSON list of strings.');
+  }
 }
 
 function consequence({ spec, status }: Binding, releases: string[]): string {

@@ -1,82 +1,26 @@
-import { InvalidArgumentError, Option } from 'commander';
-import { DURATION_HINT, parseDuration } from '../crds/duration.ts';
-import type { BindAddress } from '../telemetry/endpoints.ts';
+import { Option } from 'commander';
+import { toBoolean } from '../settings/values.ts';
+
+export {
+  bindAddress,
+  dnsLabel,
+  duration,
+  flag,
+  matching,
+  parseBoolean,
+  wholeNumber,
+} from '../settings/values.ts';
 
 /** The command was called wrongly: exit code 2. */
 export class UsageError extends Error {
   override readonly name: string = 'UsageError';
 }
 
-/** An option that can also be set by its variable: `--cluster-id` by `LICENSELOCK_CLUSTER_ID`. */
-export function flag(flags: string, description: string): Option {
-  const option = new Option(flags, description);
-  return option.env(`LICENSELOCK_${option.name().replaceAll('-', '_').toUpperCase()}`);
-}
-
-/** A switch that reads its value. Commander's own would take `LICENSELOCK_X=false` for true. */
-export function booleanFlag(name: string, description: string): Option {
-  return flag(`${name} [true|false]`, description)
-    .preset('true')
-    .argParser(toBoolean)
-    .default(false);
-}
-
-export function parseBoolean(text: string): boolean | undefined {
-  const word = text.trim().toLowerCase();
-  if (['true', 't', '1', 'yes', 'on'].includes(word)) return true;
-  return ['false', 'f', '0', 'no', 'off', ''].includes(word) ? false : undefined;
-}
-
-function toBoolean(text: string): boolean {
-  const value = parseBoolean(text);
-  if (value === undefined) throw new InvalidArgumentError('It must be true or false.');
-  return value;
-}
-
-/** kubectl's `--dry-run` takes `client`, `server` or `none`. Here the first two are alike. */
+/** kubectl's `--dry-run` takes `client`, `server` or `none`. Our commands treat `client` and `server` the same. */
 export function dryRunOption(description: string): Option {
   return new Option('--dry-run [client|none]', description)
     .preset('client')
     .argParser(
       (text) => ['client', 'server'].includes(text) || (text !== 'none' && toBoolean(text)),
     );
-}
-
-export function wholeNumber(min: number, max: number): (text: string) => number {
-  return (text) => {
-    const value = /^\d+$/.test(text.trim()) ? Number(text) : NaN;
-    if (value >= min && value <= max) return value;
-    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
-  };
-}
-
-/** Parses a duration of at least one second into milliseconds. */
-export function duration(text: string): number {
-  const ms = parseDuration(text);
-  if (ms === undefined) throw new InvalidArgumentError(`It ${DURATION_HINT}.`);
-  if (ms < 1000) throw new InvalidArgumentError('It must be at least 1s.');
-  return ms;
-}
-
-const ADDRESS_HINT = 'HOST:PORT, like :8080 or 127.0.0.1:8080';
-
-export function bindAddress(text: string): BindAddress {
-  return parseAddress(text, ADDRESS_HINT);
-}
-
-export function bindAddressOrOff(text: string): BindAddress | false {
-  return text.trim() !== '0' && parseAddress(text, `${ADDRESS_HINT}, or 0 for off`);
-}
-
-function parseAddress(text: string, hint: string): BindAddress {
-  const [, ipv6, host, port] = /^(?:\[([\w:.%]+)\]|([\w.-]*)):(\d+)$/.exec(text.trim()) ?? [];
-  if (Number(port) <= 65_535) return { host: ipv6 ?? (host || undefined), port: Number(port) };
-  throw new InvalidArgumentError(`It must be ${hint}.`);
-}
-
-export function matching(pattern: RegExp, expectation: string): (text: string) => string {
-  return (text) => {
-    if (pattern.test(text.trim())) return text.trim();
-    throw new InvalidArgumentError(`It must be ${expectation}.`);
-  };
 }

@@ -1,17 +1,17 @@
 import { statSync } from 'node:fs';
-import type { Command, Option } from 'commander';
+import type { Command } from 'commander';
 import {
   connectMarketplace,
-  TRANSPORTS,
   type ConnectOptions,
   type Marketplace,
 } from '../marketplace/connect.ts';
 import { readKeyFile, readTokenFile, type Credentials } from '../marketplace/credentials.ts';
-import { parseHttpUrl, REGIONS } from '../marketplace/endpoints.ts';
+import { parseHttpUrl } from '../marketplace/endpoints.ts';
 import { CredentialsError } from '../marketplace/errors.ts';
 import { METADATA_URL } from '../marketplace/metadata.ts';
+import { dropOverruledVariables, marketplaceFlags } from '../settings/flags.ts';
 import { InputError } from '../text/decode.ts';
-import { booleanFlag, flag, UsageError, wholeNumber } from './flags.ts';
+import { UsageError } from './flags.ts';
 
 export interface MarketplaceOptions extends Omit<ConnectOptions, 'log' | 'onCall'> {
   serviceAccountKeyFile?: string;
@@ -22,32 +22,11 @@ export interface MarketplaceOptions extends Omit<ConnectOptions, 'log' | 'onCall
 
 export function addMarketplaceOptions(command: Command): Command {
   for (const option of marketplaceFlags()) command.addOption(option.helpGroup('Marketplace:'));
-  return command;
-}
-
-function marketplaceFlags(): Option[] {
-  return [
-    flag('--service-account-key-file <path>', 'an authorized key (JSON), re-read when it changes'),
-    flag('--iam-token-file <path>', 'an IAM token, re-read when it changes'),
-    booleanFlag('--metadata-auth', 'get tokens from the metadata service (workload identity)'),
-    flag('--metadata-url <url>', "where --metadata-auth asks (default: the node's own service)"),
-    flag('--region <name>', 'the Yandex Cloud region').choices(Object.keys(REGIONS)).default('ru'),
-    flag('--transport <name>', 'rest is for proxies that break gRPC')
-      .choices(TRANSPORTS)
-      .default('grpc'),
-    flag('--endpoint <address>', 'the address of every service; TLS unless it starts with http://'),
-    flag('--marketplace-endpoint <address>', 'the address of the License Manager'),
-    flag('--iam-endpoint <address>', 'the address of IAM'),
-    flag('--operation-endpoint <address>', 'the address of the operation service'),
-    flag('--ca-file <path>', 'trust these PEM certificates in place of the built-in ones'),
-    flag('--max-calls-per-second <n>', 'the limit on calls to Marketplace; 0 is no limit')
-      .argParser(wholeNumber(0, 100_000))
-      .default(50),
-  ];
+  return command.hook('preAction', dropOverruledVariables);
 }
 
 interface Opening extends Pick<ConnectOptions, 'log' | 'onCall'> {
-  /** A bad key or token file fails each call that needs it, rather than the command. */
+  /** If set, a bad key or token file does not stop the command. Only the calls that need it fail. */
   forgiveBadFile?: boolean;
 }
 

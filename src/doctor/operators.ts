@@ -1,15 +1,15 @@
-import type { V1Container, V1Deployment } from '@kubernetes/client-node';
+import type { V1EnvVar } from '@kubernetes/client-node';
 import { ignoring } from '../kube/api-error.ts';
 import type { KubeClient } from '../kube/client.ts';
-import { keyOf, pathOf, type KubeObject, type Named } from '../kube/resources.ts';
+import { keyOf, pathOf, type Named } from '../kube/resources.ts';
 import { formatSelector } from '../crds/selector.ts';
 import { TARGET_RESOURCES } from '../model/objects/workload.ts';
-import { REMOVAL_FINALIZER } from '../reconcilers/removal/chart-objects.ts';
+import { CHART_OBJECTS } from '../reconcilers/removal/chart-objects.ts';
+import { isLeaving } from '../reconcilers/removal/operators.ts';
+import { readOperator, serves, type Deployment } from '../settings/deployment.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 
 const CLUSTER_ID_VARIABLE = 'LICENSELOCK_CLUSTER_ID';
-
-type RawDeployment = KubeObject & Pick<V1Deployment, 'spec' | 'status'>;
 
 /** How an operator is run, as far as its rights depend on it. */
 export interface Setup {
@@ -50,9 +50,9 @@ export async function findOperators(
   client: KubeClient,
   scope: string | undefined,
 ): Promise<Installed[] | undefined> {
-  const list = (namespace?: string): Promise<RawDeployment[] | undefined> =>
+  const list = (namespace?: string): Promise<Deployment[] | undefined> =>
     client
-      .list<RawDeployment>(pathOf(TARGET_RESOURCES.Deployment, { namespace }), {
+      .list<Deployment>(pathOf(TARGET_RESOURCES.Deployment, { namespace }), {
         labelSelector: 'app.kubernetes.io/name',
       })
       .catch(ignoring(403));
@@ -61,7 +61,7 @@ export async function findOperators(
   const found = await Promise.all(deployments.map((it) => toInstalled(client, it)));
   return found
     .filter((it) => it !== undefined)
-    .filter(({ watched }) => !scope || watched.length === 0 || watched.includes(scope));
+    .filter(({ watched }) => !scope || serves({ namespaces: watched }, scope));
 }
 
 export function judgeOperator(operator: Installed): Finding {
@@ -84,57 +84,50 @@ export function judgeOperator(operator: Installed): Finding {
 
 async function toInstalled(
   client: KubeClient,
-  { metadata, spec, status }: RawDeployment,
+  deployment: Deployment,
 ): Promise<Installed | undefined> {
-  const { namespace, name, labels, deletionTimestamp, finalizers = [] } = metadata;
-  const pod = spec?.template.spec;
-  // A vendor may rename the chart and the image, but not the variable.
-  const container = pod?.containers.find(
-    ({ args, env }) => args?.[0] === 'run' && env?.some((it) => it.name === CLUSTER_ID_VARIABLE),
-  );
-  if (!container) return undefined;
+  const { metadata, spec, status } = deployment;
+  const { namespace, name, labels } = metadata;
+  const env = readOperator(deployment)?.container.env ?? [];
+  // Every version of the chart sets this variable, and a vendor cannot rename it.
+  if (!env.some((it) => it.name === CLUSTER_ID_VARIABLE)) return undefined;
+  const operator = readOperator(deployment, await readConfigMaps(client, namespace, env));
+  if (!operator) return undefined;
+  const { settings, unknown, scope, container } = operator;
   return {
     namespace,
     name,
-    serviceAccount: { namespace, name: pod?.serviceAccountName ?? 'default' },
-    className: valuesOf(container, '--class').at(-1) ?? 'default',
-    watched: [
-      ...valuesOf(container, '--watch-namespace').flatMap((it) => it.split(',')),
-      ...(container.args?.includes('--watch-own-namespace') ? [namespace] : []),
-    ],
-    leaseName: valuesOf(container, '--leader-election-id').at(-1),
-    removesItself: valuesOf(container, '--own-deployment').length > 0,
-    hasClusterId: await hasClusterId(client, namespace, container),
+    serviceAccount: { namespace, name: spec?.template.spec?.serviceAccountName ?? 'default' },
+    className: scope.className,
+    watched: scope.namespaces,
+    leaseName: settings.leaderElectionId,
+    removesItself: settings.ownDeployment !== undefined,
+    // If the ID cannot be read, we assume that there is one, so as not to ask for a needless right.
+    hasClusterId: Boolean(settings.clusterId) || unknown.has('clusterId'),
     readyReplicas: status?.readyReplicas ?? 0,
-    leaving: deletionTimestamp !== undefined && finalizers.includes(REMOVAL_FINALIZER),
+    leaving: isLeaving(deployment),
     chart: labels?.['helm.sh/chart'],
     image: container.image,
     container: container.name,
     args: container.args ?? [],
-    variables: container.env?.map((it) => it.name) ?? [],
+    variables: env.map((it) => it.name),
     podSelector: formatSelector(spec?.selector ?? {}),
   };
 }
 
-function valuesOf({ args = [] }: V1Container, flag: string): string[] {
-  return args.flatMap((arg, at) => {
-    if (arg === flag) return args[at + 1] ?? [];
-    return arg.startsWith(`${flag}=`) ? arg.slice(flag.length + 1) : [];
-  });
-}
-
-/** The chart's ConfigMap holds no ID where Helm could not look one up. */
-async function hasClusterId(
+/** The values of the variables that come from ConfigMaps. Those that may not be read are left out. */
+async function readConfigMaps(
   client: KubeClient,
   namespace: string,
-  container: V1Container,
-): Promise<boolean> {
-  if (valuesOf(container, '--cluster-id').length > 0) return true;
-  const variable = container.env?.findLast((it) => it.name === CLUSTER_ID_VARIABLE);
-  const source = variable?.valueFrom?.configMapKeyRef;
-  if (!source) return Boolean(variable?.value ?? variable?.valueFrom);
-  const path = pathOf({ apiVersion: 'v1', plural: 'configmaps' }, { namespace, name: source.name });
-  const config = await client.get<{ data?: Record<string, string> }>(path).catch(ignoring(403));
-  // With no way to tell, a rule that may be needless is not asked for.
-  return !config || Boolean(config.data?.[source.key]);
+  env: V1EnvVar[],
+): Promise<Record<string, string | undefined>> {
+  const values: Record<string, string | undefined> = {};
+  for (const { name, valueFrom } of env) {
+    const source = valueFrom?.configMapKeyRef;
+    if (!source) continue;
+    const path = pathOf(CHART_OBJECTS.config.resource, { namespace, name: source.name });
+    const config = await client.get<{ data?: Record<string, string> }>(path).catch(ignoring(403));
+    if (config) values[name] = config.data?.[source.key];
+  }
+  return values;
 }

@@ -5,11 +5,15 @@ import {
   RemovalReconciler,
   type RemovalOptions,
 } from '../reconcilers/removal/reconciler.ts';
+import type { Scope } from '../settings/deployment.ts';
 import { messageOf } from '../text/printable.ts';
 
 export interface Uninstall extends Omit<RemovalOptions, 'actor'> {
-  /** Called only while locks are held: once the operator has gone, so has the key. */
-  openDrain: () => Promise<Drain | undefined>;
+  /**
+   * Opens the means to release the locks of the operator's bindings. It is called only while locks are
+   * left, because an operator that has finished its own removal has also deleted the key.
+   */
+  openDrain: (scope: Scope) => Promise<Drain>;
   deadline: AbortSignal;
 }
 
@@ -19,13 +23,17 @@ export async function finishUninstall(uninstall: Uninstall): Promise<string | un
   const removal = new RemovalReconciler({ ...options, actor: 'uninstall' });
   const helping: { drain?: Drain; begun?: boolean; failure?: string } = {};
   const help = async (): Promise<void> => {
-    helping.drain = await openDrain();
-    await helping.drain?.survey();
-    helping.drain?.finishDeletions();
+    helping.drain = await openDrain(removal.scope);
+    await helping.drain.survey();
+    helping.drain.finishDeletions();
   };
 
   const outcome = await removal.finish(deadline, (it) => {
     if (it.state !== 'removing' || !it.waitsFor || helping.begun) return;
+    if (removal.scope.isGuess) {
+      helping.failure = "the operator's Deployment does not show which bindings it serves";
+      return;
+    }
     helping.begun = true;
     help().catch(async (error: unknown) => {
       await helping.drain?.stop();

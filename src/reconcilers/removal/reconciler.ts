@@ -6,6 +6,7 @@ import { hasStatus, ignoring } from '../../kube/api-error.ts';
 import { STRATEGIC_PATCH, type KubeClient } from '../../kube/client.ts';
 import { keyOf, NAMESPACES, pathOf, type KubeObject } from '../../kube/resources.ts';
 import { BINDINGS, isTerminating, isUndrained, toBinding } from '../../model/objects/binding.ts';
+import { readOperator, type Deployment, type Scope } from '../../settings/deployment.ts';
 import { messageOf } from '../../text/printable.ts';
 import {
   CHART_OBJECTS,
@@ -19,7 +20,7 @@ import {
   type ChartObjects,
   type ObjectName,
 } from './chart-objects.ts';
-import { isLeaving, scopeOf, type Deployment, type Scope } from './operators.ts';
+import { isLeaving } from './operators.ts';
 import { plan, type Actor, type Observed, type NextSteps, type Served, type Step } from './plan.ts';
 
 const POLL: Backoff = { firstMs: 100, maxMs: 2000 };
@@ -37,8 +38,10 @@ export interface RemovalOptions {
   /** The chart's Deployment. Without one, only the deletion of the namespace is noticed. */
   deployment: string | undefined;
   className: string;
-  /** Those that the operator serves, or none for all. By default, its own. */
+  /** The namespaces that the operator serves: empty for all, and by default only its own. */
   namespaces?: string[];
+  /** Values for those variables of the Deployment that come from a ConfigMap or a Secret. */
+  variables?: Record<string, string | undefined>;
 }
 
 /** A plan that was carried out, or what stopped it. */
@@ -49,6 +52,7 @@ export class RemovalReconciler {
   readonly #options: RemovalOptions;
   #accountUid: string | undefined;
   #deployment: Deployment | undefined;
+  #foundScope: Scope | undefined;
 
   constructor(options: RemovalOptions) {
     this.#options = options;
@@ -57,7 +61,10 @@ export class RemovalReconciler {
   async reconcile(): Promise<Outcome> {
     try {
       const { objects, next } = await this.#decide();
-      const ofBindings = next.steps.filter(({ action }) => action === 'deleteBinding');
+      // If we cannot tell which bindings the operator serves, it has to delete them itself.
+      const ofBindings = this.scope.isGuess
+        ? []
+        : next.steps.filter(({ action }) => action === 'deleteBinding');
       for (const step of next.steps) if ('object' in step) await this.#take(step, objects);
       await sideBySide(ofBindings, (step) => this.#take(step, objects), BATCH);
       return next;
@@ -86,11 +93,13 @@ export class RemovalReconciler {
     });
   }
 
-  /** A hook may have other values than the operator that it finds. */
-  get #scope(): Scope {
-    const { actor, namespace, className, namespaces = [namespace] } = this.#options;
-    const found = actor !== 'operator' && this.#deployment ? scopeOf(this.#deployment) : undefined;
-    return found ?? { className, namespaces };
+  /**
+   * The bindings that the operator serves. A hook goes by the operator's Deployment where there is one,
+   * because the hook may have been rendered from other values, for example after a failed upgrade.
+   */
+  get scope(): Scope {
+    const { namespace, className, namespaces = [namespace] } = this.#options;
+    return this.#foundScope ?? { className, namespaces };
   }
 
   async #decide(): Promise<{ objects: ChartObjects; next: NextSteps }> {
@@ -132,7 +141,10 @@ export class RemovalReconciler {
       try {
         const found = await client.get<Deployment>(this.#pathTo(name), { deadlineMs: READ_MS });
         if (found) objects[name] = found.metadata;
-        if (name === 'deployment') this.#deployment = found;
+        if (name !== 'deployment') return;
+        this.#deployment = found;
+        if (found && actor !== 'operator')
+          this.#foundScope = readOperator(found, this.#options.variables)?.scope;
       } catch (error) {
         if (!hasStatus(error, 401, 403)) throw error;
         // Whoever has no cluster-wide rights may not even ask whether there are any.
@@ -149,7 +161,7 @@ export class RemovalReconciler {
 
   async #readServed(): Promise<Served> {
     const { client, namespace, deployment: name } = this.#options;
-    const { className, namespaces } = this.#scope;
+    const { className, namespaces } = this.scope;
     const scopes = namespaces.length > 0 ? namespaces : [undefined];
     const served: Served = { bindings: [], peers: [] };
     for (const scope of scopes) {
@@ -162,7 +174,7 @@ export class RemovalReconciler {
       for (const other of await client.list<Deployment>(
         pathOf(DEPLOYMENTS, { namespace: scope }),
       )) {
-        const peer = scopeOf(other);
+        const peer = readOperator(other)?.scope;
         const isOwn = keyOf(other.metadata) === keyOf({ namespace, name: name ?? '' });
         if (peer?.className !== className || isOwn || isLeaving(other)) continue;
         served.peers.push({ ...peer, namespace: other.metadata.namespace });
@@ -222,7 +234,7 @@ export class RemovalReconciler {
 
   #pathTo(name: ObjectName): string {
     const { namespace, deployment = '' } = this.#options;
-    const object = locate(name, { namespace, name: deployment }, this.#scope.className);
+    const object = locate(name, { namespace, name: deployment }, this.scope.className);
     return pathOf(CHART_OBJECTS[name].resource, object);
   }
 }

@@ -1,8 +1,9 @@
 {{- /*
-Makes `helm uninstall` wait for the removal, and carries it out if the operator is not running. It comes
-after the deletion: a failed hook before it would keep the name of a failed install from being used again.
+Makes `helm uninstall` wait until the locks are released, and releases them itself if the operator is
+not running. It is a post-delete hook. If a pre-delete hook failed, Helm would leave the release in the
+state "uninstalling", and its name could not be used again.
 
-Argo CD waits for the bindings by itself, and some versions fail on a delete hook, so it is given none.
+Argo CD gets no such hook. It waits for the bindings by itself, and some versions fail on a delete hook.
 */ -}}
 {{- if and .Values.drainHook.enabled (include "licenselock.seesCluster" .) }}
 {{- $fullname := include "licenselock.fullname" . }}
@@ -14,10 +15,18 @@ Argo CD waits for the bindings by itself, and some versions fail on a delete hoo
 
 {{- $pod := include "licenselock.hookPod" (list . "uninstall-hook" $name $args) | fromYaml }}
 {{- $container := first $pod.spec.containers }}
-{{- $_ := set $container "env" (concat (include "licenselock.clusterIdVariable" . | fromYamlArray) $container.env) }}
+{{- /*
+The hook must serve the same namespaces and reach the License Manager in the same way as the operator,
+so it is given the operator's arguments, with extraArgs. They go into a variable because `drain` does
+not take every flag of `run`. That variable comes last, so that the kubelet can expand $(NAME) in it.
+*/}}
+{{- $operatorArgs := include "licenselock.connectionArgs" . | fromYamlArray }}
+{{- if not .Values.clusterWide }}{{ $operatorArgs = append $operatorArgs "--watch-own-namespace" }}{{ end }}
+{{- $operatorArgs = dict "name" "LICENSELOCK_OPERATOR_ARGS" "value" (.Values.extraArgs | default list | toStrings | concat $operatorArgs | toJson) }}
+{{- $_ := set $container "env" (concat (include "licenselock.clusterIdVariable" . | fromYamlArray) $container.env (list $operatorArgs)) }}
 {{- $_ := set $container "volumeMounts" (include "licenselock.connectionMounts" . | fromYamlArray) }}
 {{- $_ := set $pod.spec "volumes" (include "licenselock.connectionVolumes" . | fromYamlArray) }}
-{{- /* The operator may have finished, and deleted them. */}}
+{{- /* The ConfigMap and the Secret are optional: an operator that has finished its removal has deleted them. */}}
 {{- range $pod.spec.volumes }}{{ $_ := set (.configMap | default .secret) "optional" true }}{{ end }}
 {{ include "licenselock.hook" (dict
   "context" .
