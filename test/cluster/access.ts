@@ -3,7 +3,6 @@ import { readFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { dirname, join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { readKubeconfig } from './kubeconfig.ts';
 import { run, type Result, type RunOptions } from './processes.ts';
@@ -75,7 +74,13 @@ export function connect(kubeconfig: string): Access {
     async *watch(path, signal) {
       const url = `${path}${path.includes('?') ? '&' : '?'}watch=true`;
       const input = await send(url, { method: 'GET', signal });
-      for await (const line of createInterface({ input })) yield JSON.parse(line);
+      // Not readline: it would wait for ever on a response that was aborted before it began to read.
+      let partial = '';
+      for await (const chunk of input.setEncoding('utf8')) {
+        const lines = (partial + chunk).split('\n');
+        partial = lines.pop()!;
+        for (const line of lines) yield JSON.parse(line);
+      }
     },
   };
 }
