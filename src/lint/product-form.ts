@@ -71,9 +71,9 @@ function missingFields(ours: Path, { fields, files }: Product): Finding[] {
   return findings;
 }
 
-function checkField(field: Field, all: Field[], { files }: Product): Finding[] {
+function checkField(field: Field, all: Field[], product: Product): Finding[] {
   const { name, type, settings, disabled, at } = field;
-  const { specification } = files;
+  const { specification } = product.files;
   if (!type) return [];
   if (name.endsWith('.licenseManager.region')) {
     const wrong = listAt(settings, 'values').some((it) => !REGIONS.includes(String(it)));
@@ -101,7 +101,21 @@ function checkField(field: Field, all: Field[], { files }: Product): Finding[] {
   // A subscription or a folder, a key or an account: where the form offers both, one stays empty.
   const groupOf = (it: string): string => it.replace(/\.(subscription|credentials)\..*/, '.$1');
   const hasOther = all.some((it) => it !== field && groupOf(it.name) === groupOf(name));
-  if (hasOther || valueAt(settings, ['required']) === true) return [];
+  if (hasOther || isOptional(name, product) || valueAt(settings, ['required']) === true) return [];
   const problem = 'the install fails if the buyer leaves it empty. Add "required: true"';
   return [fieldFinding('weak-field', specification, [...at, type], problem)];
+}
+
+/**
+ * With a free plan, a buyer may leave the subscription empty. The key may stay empty too, unless
+ * another binding of the same operator has no free plan.
+ */
+function isOptional(name: string, { ours, files: { values } }: Product): boolean {
+  const isUnder = (...path: Path): boolean => name.startsWith(`${formatPath(path)}.`);
+  const served = ours.flatMap((chart) =>
+    bindingPaths(values.value, chart).filter(
+      (binding) => isUnder(...chart, 'credentials') || isUnder(...binding, 'subscription'),
+    ),
+  );
+  return served.length > 0 && served.every((it) => valueAt(values.value, [...it, 'freePlan']));
 }

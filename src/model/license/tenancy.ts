@@ -1,5 +1,6 @@
 import { isTerminating, type Binding } from '../objects/binding.ts';
 import { baseId, deriveResourceId, isDerivedId, type SeatPair } from '../objects/identity.ts';
+import { namesSubscription } from './free-plan.ts';
 import { problem, type Problem } from './problems.ts';
 import { recordsOf } from './records.ts';
 
@@ -36,6 +37,8 @@ export function whyNotLent(
   if (needsOwnKey(binding, policy, clusterId)) {
     return 'A lock under a chosen or adopted resource ID was recorded with spec.credentialsRef, and only those credentials may move or release it. Put spec.credentialsRef back until that lock has gone.';
   }
+  // A free plan with no subscription uses credentials only to release a lock that it had before.
+  if (!namesSubscription(binding.spec)) return undefined;
   // Locks that were taken before the operator stopped lending its credentials are still released.
   if (!policy.requireCredentialsRef || isTerminating(binding)) return undefined;
   return 'This operator lends no credentials (--require-credentials-ref). Set spec.credentialsRef to a Secret with an authorized key.';

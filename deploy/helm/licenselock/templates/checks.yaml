@@ -10,13 +10,16 @@
     {{- if not (or $binding.targetRef $binding.podSelector $onlyClaims) -}}
       {{- fail (printf "licenselock: bindings.%s needs a podSelector, a targetRef or both" $name) -}}
     {{- end -}}
-    {{- if not $binding.credentialsRef }}{{ $needsCredentials = true }}{{ end -}}
-    {{- if and $.Values.requireCredentialsRef (not $binding.credentialsRef) -}}
-      {{- fail (printf "licenselock: bindings.%s needs a credentialsRef, since requireCredentialsRef is on" $name) -}}
-    {{- end -}}
     {{- $named := pick $binding.subscription "instanceId" "folderId" "claim" | values | compact | len -}}
     {{- if or (gt $named 1) (not (or $named $binding.freePlan)) -}}
       {{- fail (printf "licenselock: set exactly one of instanceId, folderId and claim in bindings.%s.subscription" $name) -}}
+    {{- end -}}
+    {{- /* A free plan with no subscription makes no call, and so needs no key. */ -}}
+    {{- if and $named (not $binding.credentialsRef) -}}
+      {{- $needsCredentials = true -}}
+      {{- if $.Values.requireCredentialsRef -}}
+        {{- fail (printf "licenselock: bindings.%s needs a credentialsRef, since requireCredentialsRef is on" $name) -}}
+      {{- end -}}
     {{- end -}}
   {{- end -}}
 {{- end -}}
@@ -26,6 +29,14 @@
 {{- end -}}
 {{- if and $needsCredentials (not (or $sources .Values.emulator.enabled .Values.requireCredentialsRef)) -}}
   {{- fail (printf "licenselock: no credentials: set one of %s, or try it with emulator.enabled" $choices) -}}
+{{- end -}}
+{{- /* Going back to a free plan releases the lock, and the release needs the key one last time. */ -}}
+{{- if and .Release.IsUpgrade (not (or $sources .Values.emulator.enabled)) -}}
+  {{- range (include "licenselock.liveBindings" . | fromJson).items -}}
+    {{- if and (dig "status" "locks" list .) (not .spec.credentialsRef) -}}
+      {{- fail (printf "licenselock: the binding %s still has subscription %s locked, and these values have no credentials to release it with. Upgrade with the subscription removed and the credentials kept, and remove the credentials in a second upgrade" .metadata.name (first .status.locks).instanceId) -}}
+    {{- end -}}
+  {{- end -}}
 {{- end -}}
 
 {{- with $credentials.serviceAccountKey -}}
