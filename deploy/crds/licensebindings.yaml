@@ -885,7 +885,11 @@ spec:
                     - kind
                     - name
                 expiresAt:
-                  description: The earliest end of a locked subscription.
+                  description: The earliest end of a locked subscription, or the end of the trial that applies.
+                  type: string
+                  format: date-time
+                trialEndsAt:
+                  description: With freePlan.duration, when the trial ends or ended.
                   type: string
                   format: date-time
                 seats:
@@ -894,7 +898,7 @@ spec:
                   properties:
                     wanted:
                       type: integer
-                      description: How many subscriptions the target needs.
+                      description: How many subscriptions the target needs. 0 with the reason FreePlan.
                       format: int64
                     locked:
                       type: integer
@@ -1061,7 +1065,7 @@ spec:
                   description: A fingerprint of the purchase token that was rejected, so it is not sent again.
                   type: string
                 plan:
-                  description: The plan that was bought. With seats, if all agree.
+                  description: The plan that was bought, or the free plan. With seats, if all agree.
                   type: string
                 warning:
                   description: "For kubectl get: any of CannotVerify, EndsSoon, PolicyMissing and NoPods, with commas

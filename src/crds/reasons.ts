@@ -46,6 +46,23 @@ export const READY = {
     source: 'service',
     meaning: 'The workload is licensed',
   },
+  FreePlan: {
+    licensed: true,
+    stalls: false,
+    install: 'passes',
+    alert: 'none',
+    source: 'cluster',
+    meaning: 'The binding names no subscription, so its free plan or trial applies',
+  },
+  TrialEnded: {
+    licensed: false,
+    stalls: false,
+    install: 'fails',
+    alert: 'pages',
+    source: 'cluster',
+    meaning: 'The trial is over, and the binding names no subscription',
+    advice: 'Buy one, set `subscription.instanceId` to its ID, and give the operator a key',
+  },
   TargetNotFound: {
     licensed: false,
     stalls: false,
@@ -213,6 +230,10 @@ export interface EnforcedRow extends Explained {
 
 export const ENFORCED = {
   Licensed: { bypassed: false, meaning: 'This binding stops no pod' },
+  FreePlan: {
+    bypassed: false,
+    meaning: 'Pods start without a subscription, because the binding has a free plan or a trial',
+  },
   TargetNotFound: {
     bypassed: false,
     meaning: 'The admission policy refuses nothing until the target exists',

@@ -118,10 +118,15 @@ export const statusSchema = z
       })
       .optional()
       .describe('With a podSelector alone, what kubectl get shows as the target.'),
-    expiresAt: time.optional().describe('The earliest end of a locked subscription.'),
+    expiresAt: time
+      .optional()
+      .describe('The earliest end of a locked subscription, or the end of the trial that applies.'),
+    trialEndsAt: time.optional().describe('With freePlan.duration, when the trial ends or ended.'),
     seats: z
       .object({
-        wanted: z.int().describe('How many subscriptions the target needs.'),
+        wanted: z
+          .int()
+          .describe('How many subscriptions the target needs. 0 with the reason FreePlan.'),
         locked: z.int().describe('How many of them are locked and valid.'),
         summary: z.string().optional().describe('locked/wanted, for kubectl get.'),
       })
@@ -141,7 +146,10 @@ export const statusSchema = z
       .string()
       .optional()
       .describe('A fingerprint of the purchase token that was rejected, so it is not sent again.'),
-    plan: z.string().optional().describe('The plan that was bought. With seats, if all agree.'),
+    plan: z
+      .string()
+      .optional()
+      .describe('The plan that was bought, or the free plan. With seats, if all agree.'),
     warning: z
       .string()
       .optional()

@@ -7,6 +7,7 @@ import {
 } from '../crds/status.ts';
 import type { Desired } from './desired.ts';
 import { coveredSeats, type Coverage } from './license/coverage.ts';
+import { freeUntil, namesSubscription, trialEndOf } from './license/free-plan.ts';
 import { enforces, isPerPod, usesPolicy } from './objects/binding.ts';
 import { heldSince } from './targets/bypass.ts';
 
@@ -86,6 +87,8 @@ export function lapsesOf(
   now: number,
 ): Lapse[] {
   const { spec, status, generation } = binding;
+  const isFree = now < freeUntil(spec, { trialEndsAt: trialEndOf(binding) });
+  if (isFree && !namesSubscription(spec)) return [];
   const isCovered = coveredSeats(spec, locks);
   const wasCovered = coveredSeats(spec, status.locks);
   const earlier = new Map(status.lapses?.map((lapse) => [lapse.seat, lapse]));
@@ -108,7 +111,14 @@ export function lapsesOf(
     // A seat whose subscription moved to another seat has lost nothing that was paid for.
     if (wasCovered(seat) && !(lost && stillValid.has(lost.instanceId)))
       return { seat, since, templateId: lost?.templateId, templateName: lost?.templateName };
-    return hasPods ? { seat, since, held: wasHolding || undefined } : undefined;
+    if (!hasPods || isFree) return undefined;
+    // If the operator was down when a trial ended, the grace period still began at that end.
+    const { trialEndsAt = since } = status;
+    return {
+      seat,
+      since: trialEndsAt < since ? trialEndsAt : since,
+      held: wasHolding || undefined,
+    };
   };
   return seats.flatMap(({ number: seat, pods }) => {
     const lapse = isCovered(seat) ? undefined : (earlier.get(seat) ?? begin(seat, pods.length > 0));

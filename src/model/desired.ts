@@ -2,6 +2,7 @@ import { MAX_SEATS } from '../crds/names.ts';
 import { toTimestamp } from '../crds/status.ts';
 import type { ClusterView } from './objects/view.ts';
 import { holdsPods } from './license/coverage.ts';
+import { namesSubscription } from './license/free-plan.ts';
 import { conflictOf, peersOf, type Peer } from './license/peers.ts';
 import { recordsOf, type StoredRecord } from './license/records.ts';
 import { enforces, isTerminating, millisecondsOf, type Binding } from './objects/binding.ts';
@@ -56,7 +57,8 @@ export function desiredState(
       ? undefined
       : problems.targetNotFound(binding, records.size > 0 && !overdue ? releaseAt : undefined));
 
-  const goal = isTerminating(binding) || overdue ? 'release' : problem ? 'keep' : 'acquire';
+  const wantsNoLock = isTerminating(binding) || overdue || !namesSubscription(binding.spec);
+  const goal = wantsNoLock ? 'release' : problem ? 'keep' : 'acquire';
   const heldBy = enforces(binding) ? holderOfPods(view, binding, target, now) : undefined;
   return {
     binding,

@@ -57,7 +57,9 @@ export function checkStatusRules(binding) {
     'Enforced follows the decision',
   );
   rule(
-    action !== 'Evict' || conditionOf(binding, 'Verified').status === 'True',
+    action !== 'Evict' ||
+      ready.reason === 'TrialEnded' ||
+      conditionOf(binding, 'Verified').status === 'True',
     'an outage never evicts',
   );
   const valid = status.locks?.filter((lock) => lock.valid) ?? [];

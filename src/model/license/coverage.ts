@@ -1,6 +1,10 @@
 import type { BindingSpec } from '../../crds/spec.ts';
 import { conditionOf, type BindingStatus, type Lapse, type LockStatus } from '../../crds/status.ts';
 import { enforces, millisecondsOf, sparesPods, type Binding } from '../objects/binding.ts';
+import { freeUntil, namesSubscription } from './free-plan.ts';
+
+/** The fields of a status that say which seats are licensed, and until when. */
+export type LicenceFacts = Pick<BindingStatus, 'locks' | 'lapses' | 'conditions' | 'trialEndsAt'>;
 
 /**
  * What the facts in a status mean for each seat. Every deadline is computed from the object, so it
@@ -11,19 +15,28 @@ export class Coverage {
   readonly trustedUntil: number;
   /** The service answered the last check. Nothing is taken from a running pod on any other word. */
   readonly isCertain: boolean;
+  /** Until when the free plan is on offer. `-Infinity` if there is none. */
+  readonly freeUntil: number;
   readonly #graceMs: number;
   readonly #covers: (seat: number) => boolean;
+  readonly #paidSeats: number[];
   readonly #lapses: Map<number, Lapse>;
 
-  constructor(spec: BindingSpec, status: Pick<BindingStatus, 'locks' | 'lapses' | 'conditions'>) {
+  constructor(spec: BindingSpec, status: LicenceFacts) {
     const verified = conditionOf(status, 'Verified');
     this.trustedUntil =
       verified?.status === 'False'
         ? Date.parse(verified.lastTransitionTime) + millisecondsOf(spec.outageTolerance)
         : Infinity;
-    this.isCertain = verified?.status === 'True' && !spec.suspend;
+    // With no subscription named, there is nothing to ask the service.
+    this.isCertain = (verified?.status === 'True' || !namesSubscription(spec)) && !spec.suspend;
+    this.freeUntil = freeUntil(spec, status);
     this.#graceMs = millisecondsOf(spec.enforcement.gracePeriod);
     this.#covers = coveredSeats(spec, status.locks);
+    this.#paidSeats = [
+      ...(status.locks ?? []).filter((lock) => lock.valid),
+      ...(status.lapses ?? []).filter((lapse) => lapse.templateId),
+    ].map(({ seat }) => seat ?? 0);
     this.#lapses = new Map(status.lapses?.map((lapse) => [lapse.seat, lapse]));
   }
 
@@ -34,13 +47,25 @@ export class Coverage {
   /** When the grace period of a seat that has lapsed ends. An outage is no lapse. */
   graceEnd(seat: number): number | undefined {
     const lapse = this.#covers(seat) ? undefined : this.#lapses.get(seat);
-    return lapse && Date.parse(lapse.since) + this.#graceMs;
+    return lapse && Math.max(Date.parse(lapse.since), this.freeUntil) + this.#graceMs;
   }
 
   /** Until when a pod may start on the seat. A seat that was never licensed has no grace. */
   openUntil(seat: number): number {
+    return Math.max(this.paidUntil(seat), this.freeUntil + this.#graceMs);
+  }
+
+  /** The same, as if there were no free plan. Until then, a seat keeps the plan that was paid for. */
+  paidUntil(seat: number): number {
     if (this.#covers(seat)) return this.trustedUntil + this.#graceMs;
-    return this.#lapses.get(seat)?.held ? -Infinity : (this.graceEnd(seat) ?? -Infinity);
+    const lapse = this.#lapses.get(seat);
+    return lapse && !lapse.held ? Date.parse(lapse.since) + this.#graceMs : -Infinity;
+  }
+
+  /** When the last seat loses its paid plan. `undefined` if no seat has or had one. */
+  paidPlanUntil(): number | undefined {
+    const ends = this.#paidSeats.map((seat) => this.paidUntil(seat));
+    return ends.length > 0 ? Math.max(...ends) : undefined;
   }
 }
 
@@ -76,5 +101,5 @@ export function coveredSeats(
 /** Whether every seat has a lock that counts. A binding can be licensed and yet not Ready. */
 export function isLicensed(status: BindingStatus): boolean {
   const { wanted = 0, locked = 0 } = status.seats ?? {};
-  return wanted > 0 ? locked >= wanted : conditionOf(status, 'Ready')?.status === 'True';
+  return wanted > 0 ? locked >= wanted : conditionOf(status, 'Ready')?.reason === 'Locked';
 }

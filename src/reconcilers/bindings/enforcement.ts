@@ -86,6 +86,10 @@ function describeAction(
   const unlicensed = seats.map((it) => it.number).filter((it) => !coverage.isLicensed(it, now));
   if (unlicensed.length === 0 && wanted === seats.length)
     return { reason: 'Licensed', message: whileLicensed(desired, degraded), holds: false };
+  if (now < coverage.freeUntil) {
+    const message = 'Pods start without a subscription, within the limits of the plan.';
+    return { reason: 'FreePlan', message, holds: false };
+  }
   if (awaitsTarget(desired, coverage)) {
     const message = `Nothing is refused until ${binding.identity} exists, and its subscription has been checked.`;
     return { reason: 'TargetNotFound', message, holds: false };

@@ -5,7 +5,8 @@ import type { Subscription } from '../../marketplace/license-manager.ts';
 import type { Binding } from '../../model/objects/binding.ts';
 import { pairKey } from '../../model/objects/identity.ts';
 import { coveredSeats, isLicensed, Coverage } from '../../model/license/coverage.ts';
-import { commonPlan, planOf, type Plan } from '../../model/license/plans.ts';
+import { isOnFreePlan } from '../../model/license/free-plan.ts';
+import { commonPlan, freePlanOf, planOf, type Plan } from '../../model/license/plans.ts';
 import { keepingEveryKey } from '../../text/string-map.ts';
 
 /** A Secret's `data`: base64 by key. */
@@ -64,11 +65,13 @@ export function licenseData(
     !coverage.isCertain && published?.plan
       ? { name: published.plan, entitlements: published.entitlements }
       : undefined;
-  const plan = commonPlan(binding.spec, status, now) ?? kept;
+  const free = isOnFreePlan(binding.spec, status) ? freePlanOf(binding.spec) : undefined;
+  const plan = free ?? commonPlan(binding.spec, status, now) ?? kept;
   const { enforceAfter = '' } = status;
 
   const data: SecretData = {
     ...keysToKeep(binding, status, coverage, before, now),
+    ...(free && emptyPaidKeys(binding)),
     ...(plan ? planKeys(plan) : lastPlanKeys(binding, status, before)),
     [LICENSED_KEY]: encode(String(isLicensed(status))),
   };
@@ -116,7 +119,7 @@ function keysToKeep(
     if (!match) return false;
     const seat = match[1] === undefined ? undefined : Number(match[1]);
     if (!coverage.isCertain || validSeats.has(seat)) return true;
-    return !covered(seat ?? 0) && now < coverage.openUntil(seat ?? 0);
+    return !covered(seat ?? 0) && now < coverage.paidUntil(seat ?? 0);
   };
   return Object.fromEntries(Object.entries(before).filter(([key]) => stays(key)));
 }
@@ -137,6 +140,15 @@ function lastPlanKeys({ spec }: Binding, status: BindingStatus, before: SecretDa
   // An upgrade during the lapse may add an entitlement to that plan, and pods that read it.
   const added = last && planKeys({ name: last.name, entitlements: last.entitlements ?? {} });
   return { ...added, ...Object.fromEntries(published) };
+}
+
+/**
+ * On the free plan, the entitlements that only paid plans have are there too, and empty. A container
+ * that reads one through `secretKeyRef` can then still restart after a lapse.
+ */
+function emptyPaidKeys({ spec }: Binding): SecretData {
+  const names = spec.plans?.flatMap(({ entitlements = {} }) => Object.keys(entitlements)) ?? [];
+  return Object.fromEntries(names.map((name) => [ENTITLEMENT_PREFIX + name, '']));
 }
 
 function planKeys(plan: Plan): SecretData {

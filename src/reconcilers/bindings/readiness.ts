@@ -5,6 +5,8 @@ import { isObserved, isPerPod, isReplacement, isTerminating } from '../../model/
 import { describeTarget } from '../../model/targets/target.ts';
 import { acceptsSubscription, count, problem, type Problem } from '../../model/license/problems.ts';
 import type { Coverage } from '../../model/license/coverage.ts';
+import { namesSubscription } from '../../model/license/free-plan.ts';
+import { describeFreePlan, fallbackNote, trialProblem } from './free-plan-messages.ts';
 import type { CheckResult } from './check/result.ts';
 import type { Desired } from '../../model/desired.ts';
 
@@ -21,6 +23,7 @@ export interface Readiness {
 /** Whether these locks are the very ones that the spec asks for. */
 export function isFulfilled({ binding, seats }: Desired, locks: LockStatus[]): boolean {
   const { instanceId, folderId, claim } = binding.spec.subscription;
+  if (!namesSubscription(binding.spec)) return true;
   const good = locks.filter((lock) => lock.valid && acceptsSubscription(binding, lock));
   if (claim) return good.some((lock) => lock.claimed);
   const named = good.filter(
@@ -42,11 +45,16 @@ export function readinessOf(
   secretProblem?: Problem,
   degraded?: Degraded,
 ): Readiness {
+  const { binding } = desired;
+  const isNamed = namesSubscription(binding.spec);
   const found =
     desired.problem ??
-    outageProblem(result, coverage, now) ??
-    licenceProblem(desired, result, degraded) ??
+    (isNamed
+      ? (outageProblem(result, coverage, now) ?? licenceProblem(desired, result, degraded))
+      : trialProblem(binding, coverage, now)) ??
     secretProblem;
+  if (!found && !isNamed)
+    return { reason: 'FreePlan', message: describeFreePlan(binding, coverage, result.locks) };
   if (!found)
     return {
       reason: 'Locked',
@@ -57,7 +65,9 @@ export function readinessOf(
   if ('isWhole' in found) return { reason, message };
 
   const learnt = LEARNT.includes(reason) ? found : undefined;
-  return { reason, message: message + circumstances(desired, coverage, now), learnt };
+  const notes =
+    circumstances(desired, coverage, now) + fallbackNote(binding, coverage, reason, now);
+  return { reason, message: message + notes, learnt };
 }
 
 /** Beside a podSelector, a missing workload is no fault, but it could be a typing mistake. */

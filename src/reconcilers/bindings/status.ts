@@ -13,11 +13,12 @@ import { isTerminating, millisecondsOf, type Binding } from '../../model/objects
 import type { Problem } from '../../model/license/problems.ts';
 import { Coverage } from '../../model/license/coverage.ts';
 import { decide, lapsesOf } from '../../model/decision.ts';
-import { commonPlan } from '../../model/license/plans.ts';
+import { namesSubscription, trialEndOf } from '../../model/license/free-plan.ts';
+import { commonPlan, freePlanApplies } from '../../model/license/plans.ts';
 import { injectionStart, isInjecting, SHORT_LIVED_MS } from '../../model/targets/bypass.ts';
 import { describeDecision } from './enforcement.ts';
 import { explainNoPods } from './no-pods.ts';
-import { endingLocks, endsSoon, warningOf } from './warnings.ts';
+import { endingLocks, endsSoon, NOTICE_MS, trialEndsSoon, warningOf } from './warnings.ts';
 import { wasAnswered, type CheckResult, type Outcome } from './check/result.ts';
 import { readinessOf, type Readiness } from './readiness.ts';
 import type { Desired } from '../../model/desired.ts';
@@ -49,7 +50,8 @@ export function deriveStatus(
   const locks = withPods(desired, result.locks ?? []);
   const lapses = lapsesOf(desired, result, now);
   const verified = verifiedCondition(binding, result, now);
-  const facts = { locks, lapses, conditions: verified ? [verified] : [] };
+  const trialEndsAt = trialEndOf(binding);
+  const facts = { locks, lapses, trialEndsAt, conditions: verified ? [verified] : [] };
   const coverage = new Coverage(spec, facts);
 
   const readiness = readinessOf(desired, result, coverage, now, secretProblem, degraded);
@@ -57,7 +59,9 @@ export function deriveStatus(
   const enforced = decision && describeDecision(decision, desired, coverage, now, degraded);
   if (enforced && noPods) enforced.message += ` ${explainNoPods(binding)}`;
   const allowed = !decision || decision.action === 'Allow';
-  const ending = endsSoon(binding, locks, now);
+  const isFree = freePlanApplies(binding, coverage, readiness.reason, now);
+  const trialEnd = isFree || !namesSubscription(spec) ? trialEndsAt : undefined;
+  const ending = trialEndsSoon(binding, trialEnd, now) ?? endsSoon(binding, locks, now);
   const expiring = ending && condition(binding, 'Expiring', true, ending, now);
   const selector = spec.podSelector && formatSelector(spec.podSelector);
   const locked = seats.filter((seat) => coverage.isLicensed(seat.number, now)).length;
@@ -67,15 +71,16 @@ export function deriveStatus(
     resourceId: binding.resourceId,
     podSelector: selector,
     targetRef: selector && !spec.targetRef ? { kind: 'Pods', name: selector } : undefined,
-    expiresAt: earliestEnd(locks),
-    seats: { wanted, locked, summary: `${locked}/${wanted}` },
+    expiresAt: trialEnd ?? earliestEnd(locks),
+    trialEndsAt,
+    seats: readiness.reason === 'FreePlan' ? seatsStatus(0, 0) : seatsStatus(wanted, locked),
     locks: unlessEmpty(locks),
     intents: unlessEmpty(result.intents),
     lapses: unlessEmpty(lapses),
     ended: result.ended,
     claim: result.claim,
     rejectedToken: result.rejectedToken,
-    plan: commonPlan(spec, facts, now)?.name,
+    plan: (isFree ? spec.freePlan : commonPlan(spec, facts, now))?.name,
     warning: warningOf(binding, verified, expiring, {
       policyMissing: Boolean(desired.policyGap),
       noPods,
@@ -124,6 +129,9 @@ export function nextDeadline(
     releaseAt ?? 0,
     recountAt,
     coverage.trustedUntil,
+    coverage.freeUntil - NOTICE_MS,
+    coverage.freeUntil,
+    coverage.paidPlanUntil() ?? 0,
     Date.parse(status.enforcement?.shortLived?.at ?? '') + SHORT_LIVED_MS,
     ...seats.map(({ number }) => coverage.graceEnd(number) ?? coverage.openUntil(number)),
     ...endingLocks(status.locks).map(({ warnAt }) => warnAt),
@@ -178,6 +186,8 @@ function verifiedCondition(
 ): Condition | undefined {
   const before = conditionOf(binding.status, 'Verified');
   const unchanged = before && { ...before, observedGeneration: binding.generation };
+  // A free plan has nothing to verify, unless the release of an earlier lock fails.
+  if (!namesSubscription(binding.spec) && outcome && !outcome.failure) return undefined;
   if (!outcome) return unchanged;
   if (outcome.is === 'failed') {
     const failed = condition(binding, 'Verified', false, outcome.failure, now);
@@ -228,6 +238,10 @@ function withPods({ seats }: Desired, locks: LockStatus[]): LockStatus[] {
   return locks.map((lock) =>
     lock.seat === undefined ? lock : { ...lock, pod: pods.get(lock.resourceId) },
   );
+}
+
+function seatsStatus(wanted: number, locked: number): BindingStatus['seats'] {
+  return { wanted, locked, summary: `${locked}/${wanted}` };
 }
 
 function earliestEnd(locks: LockStatus[]): string | undefined {

@@ -2,10 +2,11 @@ import type { Condition, LockStatus } from '../../crds/status.ts';
 import { isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { howToReplace } from '../../model/license/advice.ts';
 import { count } from '../../model/license/problems.ts';
+import { buyFirst } from './free-plan-messages.ts';
 
 /** What a binding says ahead of trouble, while it may still be Ready. */
 
-const NOTICE_MS = 7 * 86_400_000;
+export const NOTICE_MS = 7 * 86_400_000;
 
 /** The locks whose subscription will not renew, with the time to start saying so. The earliest is first. */
 export function endingLocks(locks: LockStatus[] = []): (LockStatus & { warnAt: number })[] {
@@ -31,6 +32,17 @@ export function endsSoon(
     ending.length > 1 ? ` So will ${count(ending.length - 1, 'other')}, within a week.` : '';
   const message = `Subscription ${first.instanceId} will end at ${first.expiresAt ?? ''}, and does not renew.${others} ${howToReplace(binding, ending)}`;
   return { reason: 'EndsSoon', message };
+}
+
+/** For the condition `Expiring`. `endsAt` is given while the trial is the plan in force. */
+export function trialEndsSoon(
+  binding: Binding,
+  endsAt: string | undefined,
+  now: number,
+): { reason: 'EndsSoon'; message: string } | undefined {
+  const leftMs = Date.parse(endsAt ?? '') - now;
+  if (!(leftMs > 0 && leftMs <= NOTICE_MS) || !isWatched(binding)) return undefined;
+  return { reason: 'EndsSoon', message: `The trial ends at ${endsAt ?? ''}. ${buyFirst(binding)}` };
 }
 
 /** For the column of `kubectl get`. */

@@ -5,6 +5,7 @@ import { BindingEditor } from '../../cluster/editor.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from '../../cluster/writes.ts';
 import type { Environment } from '../environment.ts';
 import { replacementIsHeld } from '../../cluster/live.ts';
+import { namesSubscription } from '../../model/license/free-plan.ts';
 import { subjectOf, usesPolicy, type Binding } from '../../model/objects/binding.ts';
 import type { Pod } from '../../model/objects/pod.ts';
 import { groupAt, groupKeyOf } from '../../model/targets/groups.ts';
@@ -86,7 +87,10 @@ export class Evictor {
     writes: Writes,
   ): Promise<'evicted' | 'spared' | 'unverified'> {
     const { client, view, recorder, isLeader, now } = this.#env;
-    const checkedAt = this.#checks.checkedAt(binding) ?? -Infinity;
+    // After a trial there is no subscription to check. A purchase edits the spec, which is read below.
+    const checkedAt = namesSubscription(binding.spec)
+      ? (this.#checks.checkedAt(binding) ?? -Infinity)
+      : Infinity;
     // guard: an eviction needs a recent check
     const isOutdated = (): boolean => checkedAt < Math.max(since, now() - MAX_CHECK_AGE_MS);
     if (isOutdated()) {

@@ -481,7 +481,11 @@ spec:
                       description: The selector.
                   x-kubernetes-preserve-unknown-fields: true
                 expiresAt:
-                  description: The earliest end of a locked subscription.
+                  description: The earliest end of a locked subscription, or the end of the trial that applies.
+                  type: string
+                  format: date-time
+                trialEndsAt:
+                  description: With freePlan.duration, when the trial ends or ended.
                   type: string
                   format: date-time
                 seats:
@@ -490,7 +494,7 @@ spec:
                   properties:
                     wanted:
                       type: integer
-                      description: How many subscriptions the target needs.
+                      description: How many subscriptions the target needs. 0 with the reason FreePlan.
                       format: int64
                     locked:
                       type: integer
@@ -642,7 +646,7 @@ spec:
                   description: A fingerprint of the purchase token that was rejected, so it is not sent again.
                   type: string
                 plan:
-                  description: The plan that was bought. With seats, if all agree.
+                  description: The plan that was bought, or the free plan. With seats, if all agree.
                   type: string
                 warning:
                   description: "For kubectl get: any of CannotVerify, EndsSoon, PolicyMissing and NoPods, with commas
