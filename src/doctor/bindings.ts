@@ -3,6 +3,7 @@ import { conditionOf, type Condition, type ConditionType } from '../crds/status.
 import { enforces, refusesPods, type Binding } from '../model/objects/binding.ts';
 import { seeStatus } from '../model/license/advice.ts';
 import { count } from '../model/license/problems.ts';
+import { explainNoPods, warnsOfNoPods } from '../reconcilers/bindings/no-pods.ts';
 import { someOf } from '../text/names.ts';
 import { endingSoon, isAnswered, isUnenforced, summarize } from './status/summary.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
@@ -21,6 +22,7 @@ export function judgeBindings(bindings: Binding[], now: number): Finding[] {
     ...byReason(answered, 'Degraded', degraded),
     ...byReason(checked, 'Enforced', unenforced),
     ...refusing(bindings),
+    ...selectingNothing(checked),
     ...ending(checked, now),
     ...unready(answered.filter((binding) => !summarize(binding).ready)),
   ];
@@ -90,15 +92,29 @@ const unenforced = ({ reason, message }: Condition, names: string): Finding | fa
   isUnenforced(reason) &&
   warning('Bindings', `Pods start unchecked under ${names}: ${reason}.`, message);
 
-/** No such pod exists to be found waiting, so the decision itself is reported. */
+/** A refused pod does not exist, so it cannot be found waiting. The binding's decision is reported instead. */
 function refusing(bindings: Binding[]): Finding[] {
   const refusers = bindings
     .filter(enforces)
-    .filter(({ status }) => refusesPods(status) && !status.enforcement?.bypassedBy);
-  const [first] = refusers;
-  if (!first) return [];
-  const detail = `The admission policy refuses new pods for ${namesOf(refusers)}.`;
-  return [failed('Bindings', detail, runStatus(first))];
+    .filter(({ status }) => refusesPods(status))
+    .filter(({ status }) => conditionOf(status, 'Enforced')?.reason !== 'PolicyMissing');
+  const whatOf = ({ spec: { enforcement } }: Binding): string =>
+    enforcement.resources ? `objects of ${someOf(enforcement.resources)}` : 'pods';
+  return [...groupBy(refusers, whatOf)].map(([what, group]) =>
+    failed(
+      'Bindings',
+      `The admission policy refuses new ${what} for ${namesOf(group)}.`,
+      runStatus(group[0]),
+    ),
+  );
+}
+
+function selectingNothing(bindings: Binding[]): Finding[] {
+  const empty = bindings.filter(({ status }) => warnsOfNoPods(status));
+  const [first] = empty;
+  return first
+    ? [warning('Bindings', `No pod matches ${namesOf(empty)}: NoPods.`, explainNoPods(first))]
+    : [];
 }
 
 function ending(bindings: Binding[], now: number): Finding[] {

@@ -1,112 +1,125 @@
-import type {
-  V1ValidatingAdmissionPolicy,
-  V1ValidatingAdmissionPolicyBinding,
-} from '@kubernetes/client-node';
-import { GROUP } from '../crds/names.ts';
-import { matchesSelector, requirementsOf } from '../crds/selector.ts';
+import { Store } from '../controller/store.ts';
 import { hasStatus, ignoring } from '../kube/api-error.ts';
 import type { KubeClient } from '../kube/client.ts';
-import { keyOf, pathOf, type KubeObject } from '../kube/resources.ts';
-import { enforces, usesPolicy, type Binding } from '../model/objects/binding.ts';
+import { keyOf, pathOf, type Resource } from '../kube/resources.ts';
+import { needsPolicy, type Binding } from '../model/objects/binding.ts';
+import {
+  KnownPolicies,
+  POLICIES,
+  POLICY_BINDINGS,
+  POLICY_CLASS_LABEL,
+  toPolicy,
+  toPolicyBinding,
+  type RawPolicy,
+  type RawPolicyBinding,
+} from '../model/objects/policy.ts';
+import { policyGapOf, policyServing, type PolicyView } from '../model/targets/policy-reach.ts';
 import { groupBy } from '../text/group-by.ts';
 import { someOf } from '../text/names.ts';
 import { printable } from '../text/printable.ts';
-import { failed, ok, skipped, type Finding } from './finding.ts';
+import { failed, ok, skipped, warning, type Finding } from './finding.ts';
 
 const CHECK = 'Policy';
-const CLASS_LABEL = `${GROUP}/class`;
-const NAMESPACE_LABEL = 'kubernetes.io/metadata.name';
 
-type Policy = KubeObject & Pick<V1ValidatingAdmissionPolicy, 'status'>;
-type PolicyBinding = KubeObject & Pick<V1ValidatingAdmissionPolicyBinding, 'spec'>;
-
-/** A policy that is missing or broken lets every pod in, so nothing else shows it while licensed. */
+/** Judges the policy as the operator does, so it works while the operator is down. It also finds what the operator cannot. */
 export async function checkPolicies(client: KubeClient, bindings: Binding[]): Promise<Finding[]> {
-  const relying = bindings.filter(enforces).filter(usesPolicy);
+  const relying = bindings.filter(needsPolicy);
   if (relying.length === 0) return [];
-  const list = async <T>(plural: string): Promise<T[]> => {
-    const path = pathOf({ apiVersion: 'admissionregistration.k8s.io/v1', plural });
-    return (await client.list<T>(path, { labelSelector: CLASS_LABEL }).catch(ignoring(404))) ?? [];
-  };
+  const unserved = await unservedResources(client, relying);
+  const query = { labelSelector: POLICY_CLASS_LABEL };
+  const list = async <T>(resource: Resource): Promise<T[]> =>
+    (await client.list<T>(pathOf(resource), query).catch(ignoring(404))) ?? [];
   try {
     const [policies, policyBindings] = await Promise.all([
-      list<Policy>('validatingadmissionpolicies'),
-      list<PolicyBinding>('validatingadmissionpolicybindings'),
+      list<RawPolicy>(POLICIES),
+      list<RawPolicyBinding>(POLICY_BINDINGS),
     ]);
-    return judgePolicies(relying, policies, policyBindings);
+    return [...judgePolicies(relying, policies, policyBindings), ...unserved];
   } catch (error) {
     if (!hasStatus(error, 403)) throw error;
-    const fix = `See whether \`kubectl get validatingadmissionpolicies,validatingadmissionpolicybindings -l ${CLASS_LABEL}\` shows both.`;
-    return [skipped(CHECK, 'You may not list admission policies.', fix)];
+    const fix = `See whether \`kubectl get validatingadmissionpolicies,validatingadmissionpolicybindings -l ${POLICY_CLASS_LABEL}\` shows both.`;
+    return [skipped(CHECK, 'You may not list admission policies.', fix), ...unserved];
   }
 }
 
 export function judgePolicies(
   bindings: Binding[],
-  policies: Policy[],
-  policyBindings: PolicyBinding[],
+  policies: RawPolicy[],
+  policyBindings: RawPolicyBinding[],
 ): Finding[] {
-  const policyOf = (binding: Binding, reaches: Reach): Policy | undefined =>
-    policies.find(
-      ({ metadata }) =>
-        metadata.labels?.[CLASS_LABEL] === binding.spec.className &&
-        policyBindings.some(
-          ({ spec }) =>
-            spec?.policyName === metadata.name &&
-            spec.validationActions?.includes('Deny') &&
-            reaches(spec, binding.namespace),
-        ),
-    );
-  const byPolicy = groupBy(bindings, (it) => policyOf(it, ownNamespace)?.metadata.name ?? '');
-  const confined = bindings.filter(
-    (it) =>
-      it.spec.namespaceSelector && policyOf(it, ownNamespace) && !policyOf(it, otherNamespaces),
-  );
-  return [
-    ...[...byPolicy].map(([name, group]) => {
-      const policy = policies.find(({ metadata }) => metadata.name === name);
-      return policy ? judgePolicy(policy, group) : missing(group);
-    }),
-    ...(confined.length > 0 ? [notCrossing(confined)] : []),
-  ];
+  const view: PolicyView = { policies: new KnownPolicies(), namespaces: new Store() };
+  for (const raw of policies) view.policies.policies.set(toPolicy(raw));
+  for (const raw of policyBindings) view.policies.bindings.set(toPolicyBinding(raw));
+  view.policies.access = 'read';
+
+  const judged = bindings.map((binding) => {
+    // This command may not know the operator's namespace, which decides `reachesOut`.
+    const reachesOut = binding.spec.namespaceSelector !== undefined;
+    const gap = policyGapOf(view, { ...binding, reachesOut });
+    return { binding, gap, policy: policyServing(view, binding)?.name };
+  });
+  const groups = groupBy(judged, ({ gap, policy }) => gap?.cause ?? policy ?? '');
+  return [...groups.values()].map((group) => {
+    const [{ gap, policy }] = group;
+    const names = namesOf(group.map(({ binding }) => binding));
+    if (!gap)
+      return judgePolicy(
+        policies.find(({ metadata }) => metadata.name === policy),
+        names,
+      );
+    const effect = gap.isTotal
+      ? `No admission policy serves ${names}, so a lapse would refuse nothing.`
+      : `The admission policy serves ${names} only in part.`;
+    return failed(CHECK, `${effect} ${gap.cause}`, gap.fix);
+  });
 }
 
-type Reach = (spec: NonNullable<PolicyBinding['spec']>, namespace: string) => boolean;
-
-/** The chart selects namespaces by name. What someone has added to that is taken on trust. */
-const ownNamespace: Reach = ({ paramRef, matchResources }, namespace) => {
-  const matchExpressions = requirementsOf(matchResources?.namespaceSelector ?? {}).filter(
-    ({ key }) => key === NAMESPACE_LABEL,
-  );
-  return (
-    !paramRef?.namespace && matchesSelector({ matchExpressions }, { [NAMESPACE_LABEL]: namespace })
-  );
-};
-
-const otherNamespaces: Reach = ({ paramRef }, namespace) => paramRef?.namespace === namespace;
-
-function judgePolicy({ metadata: { name }, status }: Policy, bindings: Binding[]): Finding {
-  const [fault] = status?.typeChecking?.expressionWarnings ?? [];
-  if (!fault) return ok(CHECK, `ValidatingAdmissionPolicy ${name} serves ${namesOf(bindings)}.`);
+function judgePolicy(policy: RawPolicy | undefined, bindings: string): Finding {
+  const name = `ValidatingAdmissionPolicy ${policy?.metadata.name ?? ''}`;
+  const [fault] = policy?.status?.typeChecking?.expressionWarnings ?? [];
+  if (!fault) return ok(CHECK, `${name} serves ${bindings}.`);
   return failed(
     CHECK,
-    `ValidatingAdmissionPolicy ${name} does not compile, so it may let unlicensed pods in. In ${fault.fieldRef}: ${printable(fault.warning, 300)}`,
+    `${name} does not compile, so it may let unlicensed pods in. In ${fault.fieldRef}: ${printable(fault.warning, 300)}`,
     "Mend the CRD if its check failed. Then delete the policy, and upgrade the operator's release or apply its manifest, which brings it back.",
   );
 }
 
-const missing = (bindings: Binding[]): Finding =>
-  failed(
-    CHECK,
-    `No admission policy serves ${namesOf(bindings)}, so unlicensed pods would start.`,
-    "Upgrade the operator's release with the value admissionPolicy.enabled set to true, or apply its plain manifest again.",
+/** A policy accepts any name, so a misspelt entry of `enforcement.resources` refuses nothing, with no error. */
+async function unservedResources(client: KubeClient, bindings: Binding[]): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  const named = bindings.flatMap((binding) =>
+    (binding.spec.enforcement.resources ?? []).map((resource) => ({ resource, binding })),
   );
+  for (const [resource, group] of groupBy(named, (it) => it.resource)) {
+    // An aggregated API that is down answers 503, which does not show that the name is wrong.
+    if (await isServed(client, resource).catch(() => true)) continue;
+    findings.push(
+      warning(
+        CHECK,
+        `The cluster has no resource ${resource}, which ${namesOf(group.map((it) => it.binding))} would refuse.`,
+        'Correct spec.enforcement.resources to a name that `kubectl api-resources -o name` prints, or install its CRD.',
+      ),
+    );
+  }
+  return findings;
+}
 
-const notCrossing = (bindings: Binding[]): Finding =>
-  failed(
-    CHECK,
-    `The admission policy does not follow the namespaceSelector of ${namesOf(bindings)} into other namespaces.`,
-    "Only a binding in the operator's own namespace may have one. Put it into the chart's values, or set clusterWide, and upgrade the release.",
-  );
+async function isServed(client: KubeClient, resource: string): Promise<boolean> {
+  const [plural, ...parts] = resource.split('.');
+  const read = <T>(path: string): Promise<T | undefined> =>
+    client.request<T>('GET', path).catch(ignoring(404));
+  const paths: string[] = [];
+  if (parts.length === 0) paths.push('/api/v1');
+  else {
+    const group = await read<{ versions: { groupVersion: string }[] }>(`/apis/${parts.join('.')}`);
+    paths.push(...(group?.versions.map(({ groupVersion }) => `/apis/${groupVersion}`) ?? []));
+  }
+  for (const path of paths) {
+    const served = await read<{ resources: { name: string }[] }>(path);
+    if (served?.resources.some(({ name }) => name === plural)) return true;
+  }
+  return false;
+}
 
 const namesOf = (bindings: Binding[]): string => someOf(bindings.map(keyOf));

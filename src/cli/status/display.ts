@@ -61,7 +61,8 @@ export function printDiagnosis(it: Diagnosis): void {
     Claim: claim && `product instance ${claim.productInstanceId}, ${claim.state}`,
     Seats: it.seats && `${it.seats.locked} of ${it.seats.wanted} locked`,
     Enforcement: describeEnforcement(it),
-    'New pods': it.enforcement && describeDecision(it.enforcement),
+    'New pods': it.enforcement && (it.resources ? 'start' : describePods(it.enforcement, it)),
+    'New objects': it.enforcement && it.resources && describeObjects(it.enforcement, it),
   });
   printSection('Locks', it.locks.map(lockRow));
   printSection('Conditions', it.conditions.filter(addsSomething).map(conditionRow));
@@ -94,9 +95,26 @@ function describeEnforcement({ mode, method, enforceAfter }: Summary): string {
   return [`${mode}, by ${method}`, dated(enforceAfter)].filter(Boolean).join(', from ');
 }
 
-function describeDecision({ action, method, allowedUntil, bypassedBy }: Enforcement): Cell {
+const lacksPolicy = ({ conditions }: Summary): boolean =>
+  conditions.some(({ type, reason }) => type === 'Enforced' && reason === 'PolicyMissing');
+
+const UNREFUSED: Cell = {
+  text: 'should be refused, but the admission policy is missing',
+  tone: 'warning',
+};
+
+function describeObjects({ action, allowedUntil }: Enforcement, it: Summary): Cell {
+  const resources = `of ${someOf(it.resources ?? [])}`;
+  if (action === 'Allow')
+    return `${resources} can be created${allowedUntil ? ` until ${dated(allowedUntil) ?? ''}` : ''}`;
+  return lacksPolicy(it) ? UNREFUSED : { text: `${resources} are refused`, tone: 'bad' };
+}
+
+function describePods(enforcement: Enforcement, it: Summary): Cell {
+  const { action, method, allowedUntil, bypassedBy } = enforcement;
   if (action === 'Allow')
     return allowedUntil ? `start until ${dated(allowedUntil) ?? ''}` : 'start';
+  if (lacksPolicy(it)) return UNREFUSED;
   if (bypassedBy)
     return { text: `should not start, but those of ${someOf(bypassedBy)} do`, tone: 'warning' };
   const held = method === 'AdmissionPolicy' ? 'are refused' : 'wait at the gate unless licensed';

@@ -2,6 +2,8 @@ import { conditionOf } from '../../crds/status.ts';
 import { keyOf } from '../../kube/resources.ts';
 import { isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { buyAnother, howToReplace, toDelete } from '../../model/license/advice.ts';
+import { wayPastHooks } from '../../model/way-out.ts';
+import { explainNoPods, warnsOfNoPods } from '../../reconcilers/bindings/no-pods.ts';
 import { endingSoon, isAnswered, isUnenforced } from './summary.ts';
 import type { Surroundings } from './surroundings.ts';
 
@@ -21,6 +23,7 @@ const CHECKS: Check[] = [
   unverified,
   unlicensed,
   unenforced,
+  selectsNothing,
   podsLeftWaiting,
   expiring,
   replaced,
@@ -63,7 +66,7 @@ function unverified({ binding }: Case): string | undefined {
 function unlicensed({ binding, holder }: Case): string | undefined {
   const ready = conditionOf(binding.status, 'Ready');
   if (ready?.status !== 'False') return undefined;
-  if (!holder) return ready.message;
+  if (!holder) return [ready.message, wayPastHooks(binding)].filter(Boolean).join(' ');
   const held = `The binding ${keyOf(holder)} holds the subscription.`;
   if (binding.spec.subscription.claim) return `${held} ${ready.message}`;
   // Marketplace cannot undo a claim, so to delete its binding would only unlicense that tenant.
@@ -76,6 +79,10 @@ function unlicensed({ binding, holder }: Case): string | undefined {
 function unenforced({ binding }: Case): string | undefined {
   const enforced = conditionOf(binding.status, 'Enforced');
   return enforced && isUnenforced(enforced.reason) ? enforced.message : undefined;
+}
+
+function selectsNothing({ binding }: Case): string | undefined {
+  return warnsOfNoPods(binding.status) ? explainNoPods(binding) : undefined;
 }
 
 function podsLeftWaiting({ targetState }: Case): string | undefined {

@@ -33,6 +33,8 @@ export interface Summary
   namespaceSelector: string | undefined;
   mode: BindingSpec['enforcement']['mode'];
   method: BindingSpec['enforcement']['method'];
+  /** What a lapse refuses instead of pods. */
+  resources: string[] | undefined;
   /** Ready, by a status that answers the present spec. */
   ready: boolean;
   reason: string;
@@ -77,6 +79,7 @@ export function summarize(binding: Binding): Summary {
     adoptionPolicy: spec.adoptionPolicy,
     mode: spec.enforcement.mode,
     method: spec.enforcement.method,
+    resources: spec.enforcement.resources,
     enforcement: enforces(binding) ? status.enforcement : undefined,
     ready: ready?.status === 'True' && !terminating,
     reason: terminating ? 'Terminating' : (ready?.reason ?? 'AwaitingOperator'),

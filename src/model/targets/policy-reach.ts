@@ -27,14 +27,14 @@ interface Pair {
   through: PolicyBinding;
 }
 
-type View = Pick<ClusterView, 'policies' | 'namespaces'>;
+export type PolicyView = Pick<ClusterView, 'policies' | 'namespaces'>;
 
 const UPGRADE = "upgrade the operator's Helm release";
 const RESTORE = `To bring it back, ${UPGRADE} with --reuse-values, or apply the operator's manifest again. If no binding in the chart's values has the method AdmissionPolicy, also set admissionPolicy.enabled to true.`;
 const EXTEND = `Put this binding into the chart's values, or set clusterWide to true, and ${UPGRADE}. That also undoes any edit of the policy bindings.`;
 
 /** Returns nothing if the policy covers all that the binding does, or if nothing is known of the policy. */
-export function policyGapOf(view: View, binding: Binding): PolicyGap | undefined {
+export function policyGapOf(view: PolicyView, binding: Binding): PolicyGap | undefined {
   const { policies: known } = view;
   if (!needsPolicy(binding) || isUnknown(known)) return undefined;
   const total = (cause: string): PolicyGap => ({ isTotal: true, cause, fix: RESTORE });
@@ -78,7 +78,7 @@ export function policyGapOf(view: View, binding: Binding): PolicyGap | undefined
  * Since when the policy has been there to refuse the binding's pods in this namespace: `Infinity` if
  * it is not there, and `-Infinity` if nothing is known of it.
  */
-export function policyAppliesSince(view: View, binding: Binding, namespace: string): number {
+export function policyAppliesSince(view: PolicyView, binding: Binding, namespace: string): number {
   if (isUnknown(view.policies)) return -Infinity;
   if (view.policies.access === 'forbidden') return Infinity;
   const times = pairsOf(view.policies, binding)
@@ -88,7 +88,7 @@ export function policyAppliesSince(view: View, binding: Binding, namespace: stri
 }
 
 /** The policy that enforces the binding in its own namespace. */
-export function policyServing(view: View, binding: Binding): AdmissionPolicy | undefined {
+export function policyServing(view: PolicyView, binding: Binding): AdmissionPolicy | undefined {
   return pairsOf(view.policies, binding).find((pair) =>
     resourcesOf(binding).some((it) => applies(view, pair, binding, binding.namespace, it)),
   )?.policy;
@@ -113,7 +113,7 @@ function pairsOf(known: KnownPolicies, binding: Binding): Pair[] {
   );
 }
 
-function selectedNamespaces({ namespaces }: View, binding: Binding): string[] {
+function selectedNamespaces({ namespaces }: PolicyView, binding: Binding): string[] {
   const selector = binding.reachesOut && binding.spec.namespaceSelector;
   if (!selector) return [];
   return [...namespaces.values()]
@@ -122,7 +122,7 @@ function selectedNamespaces({ namespaces }: View, binding: Binding): string[] {
 }
 
 function applies(
-  { namespaces }: View,
+  { namespaces }: PolicyView,
   { policy, through }: Pair,
   binding: Binding,
   namespace: string,

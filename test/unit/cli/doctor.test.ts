@@ -61,6 +61,12 @@ test.each([
   ['warning', 'ends within a week', { status: ending }],
   ['warning', 'PolicyMissing', { status: { conditions: missing } }],
   ['failed', 'refuses new pods', { spec: { enforcement }, status: holding }],
+  [
+    'failed',
+    'refuses new objects of dbs.example.com',
+    { spec: { enforcement: { ...enforcement, resources: ['dbs.example.com'] } }, status: holding },
+  ],
+  ['warning', 'NoPods', { status: { warning: 'NoPods' } }],
   ['ok', 'Ready', { spec: { enforcement, suspend: true }, status: holding }],
 ])('a binding is judged %s: %s', (result, detail, parts) => {
   expect(judgeBindings([stored(parts)], Date.parse(CREATED))).toMatchObject([
@@ -73,6 +79,7 @@ const policy = (className = 'default', status = {}) => ({
   status,
 });
 const bound = (spec = {}) => ({
+  metadata: { name: JSON.stringify(spec) },
   spec: { policyName: 'ours', validationActions: ['Deny'], ...spec },
 });
 const only = (namespace) =>
@@ -94,7 +101,7 @@ test.each([
   ['No admission policy', {}, [policy()], [only('another')]],
   ['No admission policy', {}, [policy()], [bound({ validationActions: ['Warn'] })]],
   ['does not compile', {}, [policy('default', faulty)], [bound()]],
-  ['does not follow the namespaceSelector', crossing, [policy()], [bound()]],
+  ['in the namespaces of spec.namespaceSelector', crossing, [policy()], [bound()]],
   ['serves shop/app', crossing, [policy()], [bound(), bound({ paramRef: { namespace: 'shop' } })]],
 ])('of the admission policy, doctor says "%s"', (detail, spec, policies, policyBindings) => {
   const binding = stored({ spec: { enforcement, ...spec } });

@@ -23,6 +23,17 @@ test.each([
   ['about Unauthenticated', having(expired, condition('Verified', 'False', 'Unauthenticated'))],
   ['about GateMissing', having(condition('Enforced', 'False', 'GateMissing'))],
   ['about PolicyMissing', having(condition('Enforced', 'False', 'PolicyMissing'))],
+  [
+    'Correct spec.podSelector',
+    { spec: { podSelector: { matchLabels: { a: 'b' } } }, status: { warning: 'EndsSoon,NoPods' } },
+  ],
+  [
+    'with the new subscription and --no-hooks',
+    {
+      metadata: { annotations: { 'meta.helm.sh/release-name': 'acme' } },
+      status: { conditions: [expired], enforcement: { action: 'Hold', method: 'AdmissionPolicy' } },
+    },
+  ],
   ['No operator has answered', { ...having(expired), metadata: { generation: 2 } }],
   ['is suspended', { ...having(expired), spec: { suspend: true } }],
   [
