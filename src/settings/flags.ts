@@ -13,6 +13,11 @@ import {
   wholeNumber,
 } from './values.ts';
 
+const objectName = matching(
+  /^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/,
+  'the name of a Kubernetes object',
+);
+
 /** Which operator this is, or which operator a command is about. */
 export function installationFlags(): Option[] {
   return [
@@ -56,13 +61,15 @@ export function operatorFlags(): Option[] {
     flag(
       '--leader-election-id <name>',
       "the Lease's name (default: from the class and the namespaces)",
-    ).argParser(
-      matching(/^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/, 'the name of a Kubernetes object'),
-    ),
+    ).argParser(objectName),
     flag(
       '--own-deployment <name>',
       "the chart's Deployment, beside the Lease: drain when its release is removed",
     ).argParser(dnsLabel),
+    flag(
+      '--admission-policy <name>',
+      'the ValidatingAdmissionPolicy to watch (default: those labelled with the class)',
+    ).argParser(objectName),
     // The chart of version 0.2 passes this flag, so it must still be accepted.
     flag('--uninstall-wait <duration>', 'has no effect').argParser(duration).hideHelp(),
     flag('--metrics-bind-address <host:port>', '/metrics; 0 is off')
