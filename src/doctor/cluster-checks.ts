@@ -7,7 +7,7 @@ import type { Cluster } from '../kube/cluster.ts';
 import { readCrd, revisionOf } from '../cluster/crd.ts';
 import { judgeBindings, judgeNames } from './bindings.ts';
 import { skipped, warning, type Finding } from './finding.ts';
-import { findOperators, judgeOperator, type Installed, type Setup } from './operators.ts';
+import { checkOperator, findOperators, type Installed, type Setup } from './operators.ts';
 import { CRD_MISSING, judgeCrd, judgeVersion } from './platform.ts';
 import { checkPods } from './pods.ts';
 import { checkPolicies } from './policy.ts';
@@ -57,7 +57,7 @@ export async function checkCluster(cluster: Cluster, question: Question): Promis
       ...findings,
       ...(await checkPods(client, question.namespace, ({ uid }) => asked.has(uid))),
       ...(await checkPolicies(client, bindings)),
-      ...judgeOperators(operators, question),
+      ...(await checkOperators(client, operators, question)),
       ...rbac.flat(),
     ],
     bindings,
@@ -96,10 +96,14 @@ async function checkBindings(
   }
 }
 
-function judgeOperators(operators: Installed[] | undefined, question: Question): Finding[] {
+async function checkOperators(
+  client: KubeClient,
+  operators: Installed[] | undefined,
+  question: Question,
+): Promise<Finding[]> {
   const other = 'For one that runs in another way, pass its --service-account.';
   if (!operators) return [skipped('Operator', 'You may not list Deployments here.', other)];
-  if (operators.length > 0) return operators.map(judgeOperator);
+  if (operators.length > 0) return Promise.all(operators.map((it) => checkOperator(client, it)));
   if (question.serviceAccount) return [];
   const detail = 'None that the chart installed was found to serve these bindings.';
   return [warning('Operator', detail, `Check -n and --class. ${other}`)];

@@ -1,3 +1,5 @@
+// Decides whether a first install has its licences. The operator takes the locks, and this check only
+// reads the status that the operator writes.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { READY, rowOf, VERIFIED } from '../crds/reasons.ts';
 import { conditionOf } from '../crds/status.ts';
@@ -5,10 +7,11 @@ import type { KubeClient } from '../kube/client.ts';
 import { pathOf } from '../kube/resources.ts';
 import { BINDINGS, type RawBinding } from '../model/objects/binding.ts';
 import { messageOf } from '../text/printable.ts';
-
-/** Whether a first install has its licences. The operator does the locking; this reads what it says. */
+import { findPodFault } from './pod-faults.ts';
 
 const POLL_MS = 500;
+const OPERATOR_PODS = 'app.kubernetes.io/component=operator,licenselock.dev/exempt';
+const NO_OPERATOR = 'NoOperator';
 
 const STATES = { passes: 'passed', waits: 'waiting', fails: 'failed' } as const;
 
@@ -23,9 +26,9 @@ export function verdictOf(binding: RawBinding | undefined): Verdict {
   const { metadata, status = { observedGeneration: -1 } } = binding;
   const ready = conditionOf(status, 'Ready');
   if (!ready || status.observedGeneration !== metadata.generation) {
-    const logs = `kubectl logs -n ${metadata.namespace} -l app.kubernetes.io/component=operator`;
+    const logs = `kubectl logs -n ${metadata.namespace} -l ${OPERATOR_PODS}`;
     const message = `The operator has not looked at it. See whether it runs, and what \`${logs}\` says.`;
-    return { state: 'waiting', reason: 'NoOperator', message };
+    return { state: 'waiting', reason: NO_OPERATOR, message };
   }
   const degraded = conditionOf(status, 'Degraded');
   if (ready.status === 'True' && degraded?.reason === 'SecretBlocked')
@@ -57,9 +60,24 @@ export async function awaitVerdicts(
     }
     const states = new Set([...verdicts.values()].map(({ state }) => state));
     if (states.has('failed') || !states.has('waiting') || performance.now() > deadline)
-      return verdicts;
+      return withOperatorFault(verdicts, client, namespace);
     await sleep(POLL_MS);
   }
+}
+
+/** If the operator's pod cannot start, the kubelet's reason replaces the advice to read its log. */
+async function withOperatorFault(
+  verdicts: Map<string, Verdict>,
+  client: KubeClient,
+  namespace: string,
+): Promise<Map<string, Verdict>> {
+  const unseen = [...verdicts].filter(([, { reason }]) => reason === NO_OPERATOR);
+  if (unseen.length === 0) return verdicts;
+  const fault = await findPodFault(client, namespace, OPERATOR_PODS).catch(() => undefined);
+  if (!fault) return verdicts;
+  const message = `The operator has not looked at it. ${fault}`;
+  for (const [name, verdict] of unseen) verdicts.set(name, { ...verdict, message });
+  return verdicts;
 }
 
 function unreadable(error: unknown): Verdict {

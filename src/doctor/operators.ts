@@ -8,6 +8,7 @@ import { CHART_OBJECTS } from '../reconcilers/removal/chart-objects.ts';
 import { isLeaving } from '../reconcilers/removal/operators.ts';
 import { readOperator, serves, type Deployment } from '../settings/deployment.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
+import { findPodFault } from './pod-faults.ts';
 
 const CLUSTER_ID_VARIABLE = 'LICENSELOCK_CLUSTER_ID';
 
@@ -64,7 +65,7 @@ export async function findOperators(
     .filter(({ watched }) => !scope || serves({ namespaces: watched }, scope));
 }
 
-export function judgeOperator(operator: Installed): Finding {
+export async function checkOperator(client: KubeClient, operator: Installed): Promise<Finding> {
   const { namespace, name, className, readyReplicas } = operator;
   const what = `Deployment ${keyOf(operator)} (class ${className})`;
   if (operator.leaving) {
@@ -74,10 +75,19 @@ export function judgeOperator(operator: Installed): Finding {
       `If this lasts, see why with \`licenselock status -n ${namespace}\`, or finish it with \`licenselock drain -n ${namespace} --class ${className}\`.`,
     );
   }
-  if (readyReplicas > 0) return ok('Operator', `${what} has ${readyReplicas} ready.`);
+  const fault = await findPodFault(client, namespace, operator.podSelector);
+  const describePods = `\`kubectl -n ${namespace} describe pods -l ${operator.podSelector}\``;
+  const mend = `Mend that. ${describePods} shows more.`;
+  if (readyReplicas > 0) {
+    const ready = `${what} has ${readyReplicas} ready.`;
+    // After an upgrade, the old pod goes on while the new one cannot start.
+    return fault ? warning('Operator', `${ready} ${fault}`, mend) : ok('Operator', ready);
+  }
+  const down = `${what} has no ready pod, so nothing is checked and gated pods wait.`;
+  if (fault) return failed('Operator', `${down} ${fault}`, mend);
   return failed(
     'Operator',
-    `${what} has no ready pod, so nothing is checked and gated pods wait.`,
+    down,
     `See \`kubectl -n ${namespace} describe deployment ${name}\` and \`kubectl -n ${namespace} logs deployment/${name}\`.`,
   );
 }
