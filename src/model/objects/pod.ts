@@ -54,12 +54,22 @@ export function toOwned({ metadata }: KubeObject): Owned {
   };
 }
 
-/** A terminating or finished pod counts as gone, which frees its seat. `known` is an earlier version. */
+/**
+ * Marks the API server's copy of a static pod, which the kubelet runs from a file on the node. No gate,
+ * policy or eviction can stop a static pod: the kubelet only makes the copy again.
+ */
+const MIRROR_ANNOTATION = 'kubernetes.io/config.mirror';
+
+/**
+ * Returns `undefined` for a pod that no binding counts: a static pod, or a pod that is terminating or
+ * has finished, whose seat is therefore free. `known` is the cached version of the same pod.
+ */
 export function toPod(raw: RawPod, known?: Pod): Pod | undefined {
   const { metadata, spec, status } = raw;
   if (metadata.deletionTimestamp || ['Succeeded', 'Failed'].includes(status?.phase ?? '')) {
     return undefined;
   }
+  if (metadata.annotations?.[MIRROR_ANNOTATION] !== undefined) return undefined;
   const owned = toOwned(raw);
   const applied = !owned.owner && isApplied(raw);
   return {
