@@ -10,7 +10,6 @@ import { BindingReconciler } from '../reconcilers/bindings/reconciler.ts';
 import { GateReconciler } from '../reconcilers/enforcement/reconciler.ts';
 import { RefusedReconciler } from '../reconcilers/enforcement/refused.ts';
 import type { Environment, Reconciler } from '../reconcilers/environment.ts';
-import type { Logger } from '../telemetry/log.ts';
 import { connectTriggers, gatheringMs } from './triggers.ts';
 
 /** With `withinMs`, the key may wait that long, so that further changes share its reconcile. */
@@ -27,14 +26,13 @@ export interface WiringOptions extends Omit<Environment, 'wake' | 'blocked'> {
   patienceMs: number;
   /** Finish deletions and do nothing else, which is safe beside a running leader. */
   deletionsOnly?: boolean;
-  log: Logger;
 }
 
 /** Joins the reconcilers to one another and to their queues. It reaches nothing but what it is given. */
 export function wire(options: WiringOptions): { bindings: BindingReconciler; connect: () => void } {
-  const { enforcementClient, accounts, addController, patienceMs, deletionsOnly, log, ...shared } =
+  const { enforcementClient, accounts, addController, patienceMs, deletionsOnly, ...shared } =
     options;
-  const { view, isLeader, elapsed } = shared;
+  const { view, isLeader, elapsed, log } = shared;
   const wakeBinding: Wake = (key, priority, withinMs) => {
     const binding = view.bindings.get(key);
     if (!deletionsOnly || !binding || isTerminating(binding))

@@ -17,6 +17,7 @@ export interface Environment {
   view: ClusterView;
   client: KubeClient;
   recorder: Recorder;
+  log: Logger;
   blocked: BlockedWrites;
   /** Puts a key back into this controller's queue. */
   wake: (key: string, priority?: Priority) => void;

@@ -1,8 +1,9 @@
 import type { BindingEditor } from '../../cluster/editor.ts';
-import type { BindingStatus } from '../../crds/status.ts';
+import { conditionOf, type BindingStatus } from '../../crds/status.ts';
 import { sameJson } from '../../kube/merge-patch.ts';
 import type { Desired } from '../../model/desired.ts';
 import { isPerPod, isTerminating, type Binding } from '../../model/objects/binding.ts';
+import type { Logger } from '../../telemetry/log.ts';
 import type { Environment } from '../environment.ts';
 import type { CheckResult } from './check/result.ts';
 import { LicensePublisher } from './license-publisher.ts';
@@ -73,7 +74,10 @@ export class Reporter {
     );
     if (writeAt > elapsed) return Math.min(writeAt, changesAt);
     this.#podsChangedAt = undefined;
-    await editor.writeStatus(status, () => announce(env, binding, notices));
+    await editor.writeStatus(status, () => {
+      announce(env, binding, notices);
+      logReadiness(env.log, binding, status);
+    });
     return changesAt;
   }
 
@@ -87,4 +91,13 @@ export class Reporter {
     if (!sameJson(withoutPods(binding.status), withoutPods(status))) return elapsed;
     return (this.#podsChangedAt ??= elapsed) + POD_LAG_MS_PER_SEAT * (status.locks?.length ?? 0);
   }
+}
+
+/** Kubernetes keeps events for an hour, so the log is where an admin finds when a licence ended. */
+function logReadiness(log: Logger, binding: Binding, status: BindingStatus): void {
+  const [was, is] = [conditionOf(binding.status, 'Ready'), conditionOf(status, 'Ready')];
+  if (!is || (is.status === was?.status && is.reason === was.reason)) return;
+  const { namespace, name } = binding;
+  const change = { ready: is.status, reason: is.reason, was: was?.reason, detail: is.message };
+  log.info({ controller: 'licensebinding', namespace, name, ...change }, 'Ready changed');
 }
