@@ -1,14 +1,19 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatPath, isRecord, parseDocuments, valueAt, type Path } from '../lint/documents.ts';
+import {
+  formatPath,
+  isRecord,
+  parseDocuments,
+  valueAt,
+  type Document,
+  type Path,
+} from '../lint/documents.ts';
 import { formatLocation, type Finding } from '../lint/finding.ts';
 import { InputError, readTextFile } from '../text/decode.ts';
-import { assigned, valueOf, withValue, type Comments } from './yaml-text.ts';
+import { MAX_FILE_BYTES } from './chart-tree.ts';
+import { assigned, withValue, type Comments } from './yaml-text.ts';
 
-/** Helm's own limit for a file of a chart. */
-const MAX_BYTES = 5 * 1024 * 1024;
-
-/** A file of the vendor's chart, which may not exist yet, and what is to become of it. */
+/** A file of the vendor's chart, which may not exist yet. Edits change `text`, and not the disk. */
 export class ChartFile {
   readonly path: string;
   readonly original: string | undefined;
@@ -19,7 +24,7 @@ export class ChartFile {
     readonly name: string,
   ) {
     this.path = join(directory, name);
-    this.original = existsSync(this.path) ? readExactly(this.path) : undefined;
+    this.original = readExactly(this.path);
     this.text = this.original ?? '';
   }
 
@@ -28,14 +33,14 @@ export class ChartFile {
   }
 }
 
-/** One that holds a map, in YAML or JSON. */
+/** A chart's file that holds a map, in YAML or JSON. */
 export class YamlFile extends ChartFile {
   #value: unknown;
 
   constructor(directory: string, name: string) {
     super(directory, name);
     const findings: Finding[] = [];
-    const [first, second] = parseDocuments(this.text.replace(/\r\n/g, '\n'), this.path, findings);
+    const [first, second] = this.#parse(findings);
     const [fault] = findings;
     if (fault) throw new InputError(`${formatLocation(fault)}: ${fault.message}`);
     if (second)
@@ -44,7 +49,23 @@ export class YamlFile extends ChartFile {
       );
     if (first && !isRecord(first.value))
       throw new InputError(`${this.path} must hold a map of keys and values`);
-    this.#value = valueOf(this.text);
+    this.#value = first?.value ?? null;
+  }
+
+  #parse(findings: Finding[]): Document[] {
+    return parseDocuments(this.text.replace(/\r\n/g, '\n'), this.path, findings);
+  }
+
+  /** The edited file, as lint takes it. The text is parsed again only if a finding needs a line number. */
+  document(): Document {
+    let parsed: Document | undefined;
+    return {
+      value: this.#value,
+      locate: (...path) => {
+        if (path.length > 0) parsed ??= this.#parse([])[0];
+        return parsed?.locate(...path) ?? { file: this.path };
+      },
+    };
   }
 
   get(...path: Path): unknown {
@@ -72,17 +93,23 @@ export class YamlFile extends ChartFile {
       for (const [key, child] of Object.entries(value)) this.fill([...path, key], child, comments);
   }
 
-  append(path: Path, item: unknown): void {
-    const list = this.get(...path) ?? [];
+  append(path: Path, items: unknown[]): void {
+    const list: unknown = this.get(...path) ?? [];
     if (!Array.isArray(list))
       throw new InputError(`${this.path}: ${formatPath(path)} must be a list`);
-    this.set([...path, list.length], item);
+    if (list.length === 0 && items.length > 0) this.set(path, items);
+    // One item at a time, which keeps the comments between the items that are there.
+    else
+      for (const [index, item] of items.entries()) this.set([...path, list.length + index], item);
   }
 }
 
-/** With its byte-order mark and its line ends, which have to be written back. */
-function readExactly(path: string): string {
-  readTextFile(path, 'the file', MAX_BYTES);
+/** Keeps the byte-order mark and the line ends, so that they can be written back. Undefined if absent. */
+function readExactly(path: string): string | undefined {
+  if (!existsSync(path)) return undefined;
+  // Opening a pipe would wait for ever for someone to write to it.
+  if (!statSync(path).isFile()) throw new InputError(`${path} is not a regular file: move it away`);
+  readTextFile(path, 'the file', MAX_FILE_BYTES);
   const bytes = readFileSync(path);
   const text = bytes.toString('utf8');
   if (bytes.includes(0) || !bytes.equals(Buffer.from(text)))

@@ -2,8 +2,11 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { isRecord, listAt, parsePath } from '../lint/documents.ts';
 import { textAt } from '../lint/manifests.ts';
+import { lowestMinor, OLDEST_MINOR } from '../lint/product-chart.ts';
 import { InputError } from '../text/decode.ts';
 import { ChartFile, YamlFile } from './chart-file.ts';
+import { filesOfChart } from './chart-tree.ts';
+import { parseHelmignore, type IgnoreRules } from './helmignore.ts';
 
 export const OUR_NAME = 'licenselock';
 export const OUR_DIRECTORY = `charts/${OUR_NAME}`;
@@ -13,22 +16,30 @@ export interface Chart {
   directory: string;
   name: string;
   version: string;
+  /** The files that Helm would load, relative to `directory`. */
+  files: string[];
+  /** Chart.yaml. */
   metadata: YamlFile;
-  /** The file that lists the dependencies, which is most often `metadata`. */
+  /** The file that lists the dependencies: Chart.yaml, or requirements.yaml in an old chart. */
   requirements: YamlFile;
   lock: YamlFile;
   values: YamlFile;
   schema: YamlFile;
+  /** product.yaml. */
   specification: YamlFile;
+  /** values-emulator.yaml. */
   trial: YamlFile;
+  /** .helmignore. */
   ignored: ChartFile;
-  /** The key of our values: our name, or the vendor's alias for it. */
+  /** The rules of .helmignore, as they were before any edit. */
+  ignores: IgnoreRules;
+  /** The top-level key of licenselock's values: `licenselock`, or the dependency's alias. */
   key: string;
-  /** The version of ours that it depends on already, if any. */
+  /** The version of licenselock that the chart depends on already, if any. */
   previous: string | undefined;
   /** Packaged copies of our chart, as `helm dependency update` leaves them. */
   archives: string[];
-  /** Dependencies that are turned off and have not been fetched. Helm wants them all the same. */
+  /** Dependencies that are turned off and missing from charts/. Helm refuses to render without them. */
   unfetched: string[];
 }
 
@@ -44,6 +55,9 @@ export function openChart(directory: string): Chart {
     throw new InputError(
       `${directory} has no Chart.yaml: name a chart's directory, or make one with \`helm create\``,
     );
+  const ignored = new ChartFile(directory, '.helmignore');
+  const ignores = parseHelmignore(ignored.text, ignored.path);
+  const files = filesOfChart(directory, ignores);
   const [name, version] = [textAt(metadata.get(), 'name'), metadata.get('version')];
   if (!name || (typeof version !== 'string' && typeof version !== 'number'))
     throw new InputError(`${metadata.path} must have a name and a version`);
@@ -70,7 +84,8 @@ export function openChart(directory: string): Chart {
   return {
     directory,
     name,
-    version: String(version),
+    version: typeof version === 'string' ? version : versionAsWritten(metadata),
+    files,
     metadata,
     requirements,
     lock: file(isOld ? 'requirements.lock' : 'Chart.lock'),
@@ -78,12 +93,24 @@ export function openChart(directory: string): Chart {
     schema: file('values.schema.json'),
     specification: file('product.yaml'),
     trial: file('values-emulator.yaml'),
-    ignored: new ChartFile(directory, '.helmignore'),
+    ignored,
+    ignores,
     key,
     previous: embeddedVersion(directory) ?? textAt(ours, 'version'),
     archives: charts.filter((it) => isArchiveOf(OUR_NAME, it)).map((it) => `charts/${it}`),
     unfetched: unfetchedOf(requirements, values, charts),
   };
+}
+
+/** YAML reads `version: 1.10` as the number 1.1, so the digits have to come from the text. */
+function versionAsWritten(metadata: YamlFile): string {
+  const written = /^\uFEFF?version:\s+([\d.]+)\s*(#|$)/m.exec(metadata.text)?.[1];
+  return written ?? String(metadata.get('version'));
+}
+
+/** The oldest Kubernetes that both the chart and licenselock accept: 30 for 1.30. */
+export function oldestMinor({ metadata }: Chart): number {
+  return Math.max(OLDEST_MINOR, lowestMinor(textAt(metadata.get(), 'kubeVersion')) ?? 0);
 }
 
 export function isOurs(dependency: unknown): boolean {
@@ -119,7 +146,7 @@ function isArchiveOf(name: string, file: string): boolean {
 
 function unfetchedOf(requirements: YamlFile, values: YamlFile, charts: string[]): string[] {
   const dependencies = listAt(requirements.get(), 'dependencies').filter((it) => !isOurs(it));
-  // Of several conditions, the first that is set decides.
+  // A condition may list several paths, and Helm obeys the first one that holds true or false.
   const isOff = (dependency: unknown): boolean =>
     (textAt(dependency, 'condition')?.split(',') ?? [])
       .map((path) => values.get(...parsePath(path.trim())))

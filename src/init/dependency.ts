@@ -1,6 +1,7 @@
-// What Helm needs before it accepts our chart as a part of the vendor's.
+// Makes licenselock a dependency of the vendor's chart: in Chart.yaml, its lock file and its values schema.
 import { createHash } from 'node:crypto';
 import { isRecord, listAt, valueAt, type Path } from '../lint/documents.ts';
+import { isOlder } from '../lint/images.ts';
 import { textAt } from '../lint/manifests.ts';
 import { InputError } from '../text/decode.ts';
 import type { YamlFile } from './chart-file.ts';
@@ -9,10 +10,10 @@ import { isOurs, OUR_DIRECTORY, OUR_NAME, type Chart } from './chart.ts';
 export const FETCH =
   'Marketplace wants every dependency inside the chart: fetch it with `helm dependency update`, or drop it';
 
-/** Returns what the vendor should know. */
+/** Returns notes for the vendor. */
 export function addDependency(chart: Chart, version: string): string[] {
   const { requirements, lock, previous } = chart;
-  if (previous && /^\d/.test(previous) && isNewer(previous, version))
+  if (previous && isOlder(version, previous))
     throw new InputError(
       `the chart has licenselock ${previous}, and this program is the older ${version}: install the newer one`,
     );
@@ -21,12 +22,13 @@ export function addDependency(chart: Chart, version: string): string[] {
   const wasInStep = lock.get('digest') === digest();
 
   listUs(requirements, version);
+  addCondition(chart);
   admitOurValues(chart.schema, chart.key);
   const notes = chart.unfetched.map(
     (name) => `Helm cannot install the chart while ${name} is missing from charts/. ${FETCH}.`,
   );
   if (lock.original === undefined || !requirements.isChanged) return notes;
-  // A fresh digest would hide that the lock is stale.
+  // The lock file was out of date before our edit. A new digest would hide that from Helm.
   if (!wasInStep)
     return [
       ...notes,
@@ -37,20 +39,25 @@ export function addDependency(chart: Chart, version: string): string[] {
   return notes;
 }
 
-function isNewer(a: string, b: string): boolean {
-  const release = (version: string): string => version.replace(/[-+].*/, '');
-  return release(a).localeCompare(release(b), 'en', { numeric: true }) > 0;
+/** Lets `--set licenselock.enabled=false` turn us off, unless the vendor has a switch already. */
+function addCondition({ requirements, key }: Chart): void {
+  const index = listAt(requirements.get(), 'dependencies').findIndex(isOurs);
+  if (!requirements.get('dependencies', index, 'tags'))
+    requirements.fill(['dependencies', index, 'condition'], `${key}.enabled`);
 }
 
 function listUs(file: YamlFile, version: string): void {
   const entry = { name: OUR_NAME, version, repository: `file://${OUR_DIRECTORY}` };
   const index = listAt(file.get(), 'dependencies').findIndex(isOurs);
-  if (index < 0) file.append(['dependencies'], entry);
+  if (index < 0) file.append(['dependencies'], [entry]);
   else
     for (const [key, value] of Object.entries(entry)) file.set(['dependencies', index, key], value);
 }
 
-/** Helm hashes the two lists as Go writes them in JSON: these fields, in this order. */
+/**
+ * The digest in Chart.lock. Helm hashes the dependencies of Chart.yaml and those of the lock file as
+ * Go writes them in JSON, so the fields, their order and the escapes must all be the same here.
+ */
 function digestOf(...lists: unknown[][]): string {
   const optional = ['condition', 'tags', 'enabled', 'import-values', 'alias'];
   const isSet = (it: unknown): boolean => (Array.isArray(it) ? it.length > 0 : Boolean(it));
@@ -70,7 +77,10 @@ function digestOf(...lists: unknown[][]): string {
   return `sha256:${createHash('sha256').update(json).digest('hex')}`;
 }
 
-/** A strict schema would refuse the key of our values. Our own schema judges what is under it. */
+/**
+ * A values.schema.json with `additionalProperties: false` would refuse the new key `licenselock`. This
+ * admits the key as any object. licenselock's own schema checks what is under it.
+ */
 function admitOurValues(schema: YamlFile, key: string): void {
   const seen = new Set<string>();
   const admit = (path: Path): void => {

@@ -1,180 +1,161 @@
-// A copy of the vendor's chart, on which the changes are tried before any is written.
-import { execFile } from 'node:child_process';
-import {
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+// Two copies of the vendor's chart in a temporary directory: one as it was found, and one on which
+// the edits are tried. Helm renders the copies, so the real chart is untouched until all is decided.
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { parseDocuments } from '../lint/documents.ts';
-import { manifestsIn, textAt, type Manifest } from '../lint/manifests.ts';
-import { lowestMinor, OLDEST_MINOR } from '../lint/product-chart.ts';
-import { InputError } from '../text/decode.ts';
-import { FETCH } from './dependency.ts';
-import { changedFiles, OUR_DIRECTORY, type Chart } from './chart.ts';
+import { dirname, join } from 'node:path';
+import { textAt, type Manifest } from '../lint/manifests.ts';
+import { copyFiles } from './chart-tree.ts';
+import { changedFiles, oldestMinor, OUR_DIRECTORY, type Chart } from './chart.ts';
+import { runHelm, type HelmOptions } from './helm.ts';
+import { isCrd, manifestsOf, splitRendered, without, type RenderedDocument } from './rendered.ts';
 
-export interface HelmOptions {
-  /** The program. */
-  helm: string;
-  /** `--values` and `--set`, for a chart that does not render with its defaults. */
-  helmArgs: string[];
+/** The arguments of one `helm template`. */
+export interface Install {
+  release: string;
+  namespace: string;
+  /** Each entry is like a `--values` file. A later entry wins over an earlier one. */
+  values: unknown[];
 }
 
-/** What most buyers run. Helm's own default depends on how it was built. */
-const USUAL_MINOR = 34;
-const MAX_OUTPUT = 64 * 1024 * 1024;
+/** The workloads and bindings that a chart renders, without their bulky parts. */
+export interface Rendering {
+  release: string;
+  namespace: string;
+  manifests: Manifest[];
+  /** The values of each subchart, with its defaults. Only a rendering under PROBE_RELEASE has them. */
+  subchartValues: unknown;
+}
 
-/** Only Helm can merge the defaults of subcharts, which may be archives or have aliases. */
-const SUBCHART_VALUES = `apiVersion: v1
-kind: SubchartValues
+/** No chart uses these names by itself, so wherever they show in its output, they came from us. */
+export const [PROBE_RELEASE, PROBE_NAMESPACE] = ['xq7release', 'xq7namespace'];
+
+/** The Kubernetes version of most buyers. Helm's own default depends on how Helm was built. */
+const USUAL_MINOR = 34;
+
+/** Parts of a pod that say nothing about its labels or its images. */
+const POD_DETAILS = `env envFrom volumes volumeMounts ports resources securityContext affinity
+  tolerations livenessProbe readinessProbe startupProbe lifecycle command`.split(/\s+/);
+
+/** Prints the subcharts' values. Only Helm can merge them, since a subchart may be packed or aliased. */
+const SUBCHART_VALUES = `{{- if eq .Release.Name "${PROBE_RELEASE}" }}
 {{- $values := dict }}
 {{- range $name, $_ := .Subcharts }}{{ $_ := get $.Values $name | set $values $name }}{{ end }}
+apiVersion: v1
+kind: SubchartValues
 json: {{ toJson $values | b64enc }}
+{{- end }}
+`;
+
+/** `helm install` shows NOTES.txt to the buyer, but `helm template` does not. This template prints it. */
+export const NOTES_TEMPLATE = 'templates/licenselock-notes.yaml';
+const NOTES = `apiVersion: v1
+kind: Notes
+text: {{ include (print .Template.BasePath "/NOTES.txt") . | toJson }}
 `;
 
 export class Draft {
   readonly #home = mkdtempSync(join(tmpdir(), 'licenselock-init-'));
-  readonly #copy = join(this.#home, 'chart');
+  readonly #original = join(this.#home, 'original');
+  readonly #edited = join(this.#home, 'edited');
+  readonly #running = new AbortController();
+  /** The text that each edited file has in the copy. */
+  readonly #saved = new Map<string, string>();
+  #valuesFiles = 0;
 
   constructor(
     readonly chart: Chart,
     readonly options: HelmOptions,
-  ) {}
+  ) {
+    // A signal ends the program through process.exit, which runs no `finally` block.
+    process.once('exit', this.remove);
+  }
 
   create(ourChart: string): void {
-    const { directory, archives, unfetched } = this.chart;
-    const replaced = [OUR_DIRECTORY, ...archives].map((name) => join(directory, name));
-    copyTree(directory, this.#copy, replaced);
-    copyTree(ourChart, join(this.#copy, OUR_DIRECTORY));
-    // Turned off, they render nothing, so an empty chart can stand in for each.
-    for (const name of unfetched) {
-      const home = mkdtempSync(join(this.#copy, 'charts', 'unfetched-'));
-      writeFileSync(
-        join(home, 'Chart.yaml'),
-        JSON.stringify({ apiVersion: 'v2', name, version: '0.0.0' }),
-      );
+    const { directory, files, archives, unfetched } = this.chart;
+    const isReplaced = (name: string): boolean =>
+      name.startsWith(`${OUR_DIRECTORY}/`) || archives.includes(name);
+    copyFiles(directory, this.#original, files);
+    copyFiles(
+      directory,
+      this.#edited,
+      files.filter((name) => !isReplaced(name)),
+    );
+    copyFiles(ourChart, join(this.#edited, OUR_DIRECTORY));
+    save(join(this.#edited, 'templates/licenselock-subchart-values.yaml'), SUBCHART_VALUES);
+    if (files.includes('templates/NOTES.txt')) save(join(this.#edited, NOTES_TEMPLATE), NOTES);
+    // Helm wants every dependency to be present. One that is turned off can be an empty chart.
+    for (const [index, name] of unfetched.entries()) {
+      const metadata = JSON.stringify({ apiVersion: 'v2', name, version: '0.0.0' });
+      for (const copy of [this.#original, this.#edited])
+        save(join(copy, `charts/unfetched-${index}/Chart.yaml`), metadata);
     }
   }
 
-  remove(): void {
+  readonly remove = (): void => {
+    process.off('exit', this.remove);
+    this.#running.abort();
     rmSync(this.#home, { recursive: true, force: true });
+  };
+
+  /** Renders the chart as init found it. */
+  renderOriginal(install: Install): Promise<RenderedDocument[]> {
+    return this.#render(this.#original, install, ['--include-crds']);
   }
 
-  /** The manifests of the chart as it has been edited so far, with `values` on top. */
-  async render(release: string, namespace: string, ...values: unknown[]): Promise<string> {
-    for (const { name, text } of changedFiles(this.chart))
-      writeFileSync(join(this.#copy, name), text);
-    const files = values.map((it, index) => {
-      const path = join(this.#home, `${index}.json`);
-      writeFileSync(path, JSON.stringify(it));
-      return `--values=${path}`;
-    });
-    const args = [
-      'template',
-      release,
-      this.#copy,
-      `--namespace=${namespace}`,
-      ...files,
-      ...this.options.helmArgs,
-    ];
-    const oldest = oldestMinor(this.chart);
-    const on = (minor: number): Promise<string> =>
-      this.#helm([...args, `--kube-version=1.${minor}.99`]);
-    return on(Math.max(oldest, USUAL_MINOR)).catch((error: unknown) => {
-      if (String(error).includes('requires kubeVersion')) return on(oldest);
-      throw error;
-    });
+  /** Renders the chart with the edits that have been made so far. */
+  render(install: Install): Promise<RenderedDocument[]> {
+    this.#saveEdits();
+    return this.#render(this.#edited, install, ['--include-crds']);
   }
 
-  /** As `render`, but read, and without the CRDs and other bulk that make no pods. */
-  async inspect(release: string, namespace: string, ...values: unknown[]): Promise<Rendering> {
-    const extra = join(this.#copy, 'templates', 'licenselock-subchart-values.yaml');
-    mkdirSync(join(this.#copy, 'templates'), { recursive: true });
-    writeFileSync(extra, SUBCHART_VALUES);
-    const text = await this.render(release, namespace, ...values).finally(() => rmSync(extra));
-    const wanted = text
-      .split(/^(?=---$)/m)
-      .filter((it) => /containers|LicenseBinding|SubchartValues/.test(it))
-      .filter((it) => !/^kind: CustomResourceDefinition/m.test(it));
-    const manifests = parseDocuments(wanted.join(''), '', []).flatMap((it) => manifestsIn(it, []));
+  /** Renders the edited chart, and parses only what shows its pods' labels and images, and its bindings. */
+  async inspect(release: string, ...values: unknown[]): Promise<Rendering> {
+    this.#saveEdits();
+    const namespace = PROBE_NAMESPACE;
+    const documents = await this.#render(this.#edited, { release, namespace, values }, []);
+    const manifests = manifestsOf(
+      documents
+        .filter((it) => /containers|LicenseBinding|SubchartValues/.test(it.text) && !isCrd(it))
+        .map((it) => without(POD_DETAILS, it)),
+    );
     const json = textAt(manifests.find(({ kind }) => kind === 'SubchartValues')?.value, 'json');
     const subchartValues: unknown = json && JSON.parse(Buffer.from(json, 'base64').toString());
     return { release, namespace, manifests, subchartValues };
   }
 
-  async #helm(args: string[]): Promise<string> {
-    const { helm } = this.options;
-    try {
-      const { stdout } = await promisify(execFile)(helm, args, { maxBuffer: MAX_OUTPUT });
-      return stdout.replaceAll('\r\n', '\n');
-    } catch (cause) {
-      const { code, stderr, message } = cause as {
-        code?: unknown;
-        stderr?: string;
-        message: string;
-      };
-      if (code === 'ENOENT')
-        throw new InputError(
-          `${helm} is not on PATH: install Helm 3 or 4, which renders the chart`,
-          { cause },
-        );
-      const said = (/^Error: ([^]*)/m.exec(stderr ?? '')?.[1] ?? message)
-        .replaceAll(this.#copy, this.chart.directory)
-        .replace(/Use --debug.*/, '')
-        .replace(/\s+/g, ' ')
-        .trim();
-      throw new InputError(
-        `Helm cannot render the chart: ${said.slice(0, 700).replace(/\.$/, '')}. ${adviceOn(said)}`,
-        { cause },
-      );
+  /** Leaves a file alone if it is up to date, since another Helm may be reading it. */
+  #saveEdits(): void {
+    for (const { name, text } of changedFiles(this.chart)) {
+      if (this.#saved.get(name) !== text) save(join(this.#edited, name), text);
+      this.#saved.set(name, text);
     }
   }
-}
 
-function adviceOn(failure: string): string {
-  if (/missing in charts\/.*\blicenselock\b/.test(failure))
-    return `See that .helmignore does not leave out ${OUR_DIRECTORY}`;
-  if (failure.includes('missing in charts/')) return FETCH;
-  if (failure.includes('requires kubeVersion'))
-    return `licenselock needs Kubernetes 1.${OLDEST_MINOR} or later, so let kubeVersion admit that`;
-  return 'If the chart needs values that a buyer gives, pass some with --values or --set';
-}
-
-export interface Rendering {
-  release: string;
-  namespace: string;
-  manifests: Manifest[];
-  subchartValues: unknown;
-}
-
-/** Of the Kubernetes versions that both the chart and licenselock accept. */
-export function oldestMinor({ metadata }: Chart): number {
-  return Math.max(OLDEST_MINOR, lowestMinor(textAt(metadata.get(), 'kubeVersion')) ?? 0);
-}
-
-/** Follows links, as Helm does, and leaves the copy writable whatever the original's modes are. */
-export function copyTree(
-  from: string,
-  to: string,
-  except: string[] = [],
-  parents: string[] = [],
-): void {
-  const real = realpathSync(from);
-  if (parents.includes(real))
-    throw new InputError(`${from} is a link to a directory that holds it: remove the link`);
-  mkdirSync(to, { recursive: true });
-  for (const name of readdirSync(from)) {
-    const path = join(from, name);
-    if (name === '.git' || name === 'node_modules' || except.includes(path)) continue;
-    const stats = statSync(path, { throwIfNoEntry: false });
-    if (stats?.isDirectory()) copyTree(path, join(to, name), except, [...parents, real]);
-    else if (stats?.isFile()) writeFileSync(join(to, name), readFileSync(path));
+  async #render(copy: string, install: Install, flags: string[]): Promise<RenderedDocument[]> {
+    const { helm, helmArgs } = this.options;
+    const files = install.values.map((values) => {
+      const path = join(this.#home, `${this.#valuesFiles++}.json`);
+      save(path, JSON.stringify(values));
+      return `--values=${path}`;
+    });
+    const args = ['template', install.release, copy, `--namespace=${install.namespace}`];
+    const on = (minor: number): Promise<string> =>
+      runHelm(
+        helm,
+        [...args, ...flags, ...files, ...helmArgs, `--kube-version=1.${minor}.99`],
+        this.#running.signal,
+        (message) => message.replaceAll(copy, this.chart.directory),
+      );
+    const oldest = oldestMinor(this.chart);
+    const output = await on(Math.max(oldest, USUAL_MINOR)).catch((error: unknown) => {
+      if (String(error).includes('requires kubeVersion')) return on(oldest);
+      throw error;
+    });
+    return splitRendered(output);
   }
+}
+
+function save(path: string, text: string): void {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, text);
 }

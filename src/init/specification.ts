@@ -1,12 +1,11 @@
 // product.yaml, the specification that Marketplace reads.
-import { formatPath, isRecord, listAt, type Path } from '../lint/documents.ts';
+import { formatPath, isRecord, listAt, valueAt, type Path } from '../lint/documents.ts';
 import { namePathOf } from '../lint/images.ts';
 import { FIELD_TYPE_OF, REGIONS } from '../lint/product-form.ts';
 import { CHART_ENTRY, type Image } from '../lint/specification.ts';
 import { subscriptionPath } from '../lint/values.ts';
 import { InputError } from '../text/decode.ts';
-import type { Chart } from './chart.ts';
-import { oldestMinor } from './draft.ts';
+import { oldestMinor, type Chart } from './chart.ts';
 import { bindingsOf } from './values.ts';
 
 const ROLES = ['license-manager.user', 'license-manager.subscriptionAgent'];
@@ -38,7 +37,10 @@ const WORDING = {
   ],
 } as const;
 
-function field(path: Path): object {
+/** The fields that a buyer on a free plan leaves empty. */
+const PAID_ONLY = ['instanceId', 'folderId', 'serviceAccountKey'];
+
+function field(path: Path, hasFreePlan: boolean): object {
   const name = path.at(-1) as keyof typeof WORDING;
   const [en, ru] = WORDING[name];
   return {
@@ -48,7 +50,7 @@ function field(path: Path): object {
     description: { en: en[1], ru: ru[1] },
     ...(name === 'region'
       ? { string_selector_value: { required: true, default_value: 'ru', values: REGIONS } }
-      : { [FIELD_TYPE_OF[name]]: { required: true } }),
+      : { [FIELD_TYPE_OF[name]]: { required: !(hasFreePlan && PAID_ONLY.includes(name)) } }),
   };
 }
 
@@ -57,13 +59,14 @@ export function createSpecification(chart: Chart, registry: string): void {
   const subscriptions = bindingsOf(chart)
     .map((binding) => subscriptionPath(values.get(), binding))
     .filter((path) => path !== undefined);
+  const bindings = bindingsOf(chart);
+  const isFree = bindings.length > 0 && bindings.every((it) => values.get(...it, 'freePlan'));
   const content = {
     name,
     helm_charts: [
-      // A tag cannot hold a plus sign, so `helm push` writes an underscore.
       {
         name: `${registry}/${name}`,
-        tag: version.replace('+', '_'),
+        tag: tagOf(version),
         images: [],
         reuse_values: true,
       },
@@ -74,13 +77,43 @@ export function createSpecification(chart: Chart, registry: string): void {
       [key, 'credentials', 'serviceAccountKey'],
       [key, 'licenseManager', 'region'],
       [key, 'clusterId'],
-    ].map(field),
+    ].map((path) => field(path, isFree)),
   };
   specification.set([], content, {
     images: 'Paths into values.yaml. Marketplace publishes these images, and no other.',
     user_values: 'The install form.',
-    disabled: 'Two clusters with one ID would share one lock.',
+    disabled:
+      'A buyer who could edit this could give two clusters one ID, and run both on one lock.',
   });
+}
+
+/** A tag cannot hold a plus sign, so `helm push` writes an underscore. */
+function tagOf(version: string): string {
+  return version.replace('+', '_');
+}
+
+/** Makes product.yaml name the chart's present version. Returns notes for the vendor. */
+export function updateChartTag({ specification, version }: Chart): string[] {
+  const path = [...CHART_ENTRY, 'tag'];
+  if (specification.get(...path) === tagOf(version)) return [];
+  specification.set(path, tagOf(version));
+  return [`The chart's tag in ${specification.name} is now ${tagOf(version)}, as in Chart.yaml.`];
+}
+
+/** Lets a buyer of the free plan leave the subscription and the key empty, in an existing install form. */
+export function makeLicensingOptional(chart: Chart, binding: Path): void {
+  const { specification, values, key } = chart;
+  const needsKey = bindingsOf(chart).some((it) => !values.get(...it, 'freePlan'));
+  const optional = [
+    subscriptionPath(values.get(), binding) ?? [],
+    needsKey ? [] : [key, 'credentials', 'serviceAccountKey'],
+  ].map(formatPath);
+  for (const [index, entry] of listAt(specification.get(), 'user_values').entries()) {
+    if (!isRecord(entry) || !optional.includes(String(entry.name))) continue;
+    for (const type of Object.keys(entry))
+      if (valueAt(entry, [type, 'required']) === true)
+        specification.set(['user_values', index, type, 'required'], false);
+  }
 }
 
 export function hasSpecification({ specification }: Chart): boolean {
@@ -93,9 +126,10 @@ export function hasSpecification({ specification }: Chart): boolean {
 
 export function listImages({ specification }: Chart, images: Image[]): void {
   const path = [...CHART_ENTRY, 'images'];
-  const listed = listAt(specification.get(), ...path)
-    .filter(isRecord)
-    .flatMap((it) => Object.values(it));
-  for (const image of images.filter((it) => !listed.includes(namePathOf(it))))
-    specification.append(path, image);
+  const present = listAt(specification.get(), ...path);
+  const listed = new Set(present.filter(isRecord).flatMap((it) => Object.values(it)));
+  specification.append(
+    path,
+    images.filter((it) => !listed.has(namePathOf(it))),
+  );
 }

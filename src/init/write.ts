@@ -18,15 +18,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { InputError } from '../text/decode.ts';
 import { messageOf } from '../text/printable.ts';
 import { changedFiles, OUR_DIRECTORY, type Chart } from './chart.ts';
-import { copyTree } from './draft.ts';
+import { copyFiles } from './chart-tree.ts';
 
 export interface Change {
-  /** Inside the chart. */
+  /** Relative to the chart's directory. */
   path: string;
   action: 'create' | 'update' | 'remove';
 }
 
-/** Refuses changes that could not be written. */
+/** Lists what `write` would do. Throws if a file's permissions would stop it. */
 export function changesTo(chart: Chart, ourChart: string): Change[] {
   const embedded = join(chart.directory, OUR_DIRECTORY);
   const isCurrent =
@@ -65,7 +65,7 @@ export function write(chart: Chart, ourChart: string, changes: Change[]): void {
   if (changes.length === 0) return;
   const inChart = (path: string): string => join(chart.directory, path);
   const madeCharts = mkdirSync(inChart('charts'), { recursive: true });
-  // Helm passes over a name in charts/ that starts with a dot, should we be killed.
+  // If init is killed, this directory stays behind. Its name starts with a dot, so Helm ignores it.
   const aside = mkdtempSync(inChart('charts/.licenselock-'));
   const undo: (() => void)[] = [];
   const move = (from: string, to: string): void => {
@@ -75,11 +75,11 @@ export function write(chart: Chart, ourChart: string, changes: Change[]): void {
   try {
     for (const [index, { path, action }] of changes.entries()) {
       if (!path.startsWith('charts/')) continue;
-      if (action !== 'remove') copyTree(ourChart, join(aside, 'new'));
+      if (action !== 'remove') copyFiles(ourChart, join(aside, 'new'));
       if (action !== 'create') move(inChart(path), join(aside, String(index)));
       if (action !== 'remove') move(join(aside, 'new'), inChart(path));
     }
-    // In place, so that a file keeps its mode, and a link its target.
+    // Each file is overwritten and not replaced, so that it keeps its mode, and a link stays a link.
     for (const { path, original, text } of changedFiles(chart)) {
       const descriptor = openSync(path, 'w');
       undo.unshift(() => (original === undefined ? rmSync(path) : writeFileSync(path, original)));

@@ -15,14 +15,16 @@ import {
   type YAMLSeq,
 } from 'yaml';
 import { isRecord, valueAt, type Path } from '../lint/documents.ts';
+import { outlineOf, PIECE_LENGTH } from '../lint/outline.ts';
 import { YamlReader, type YamlDocument } from '../text/yaml.ts';
 
-/** What to write above a key, by the key's name. */
+/** The comment to write above a new key, by the key's name. */
 export type Comments = Readonly<Record<string, string>>;
 
 /**
- * The text with `value` at `path`, where a list's length is the place for a new item. Undefined if
- * no edit gives exactly that, as when an alias would carry the change elsewhere.
+ * Returns the text with `value` at `path`. To add an item to a list, end the path with the list's
+ * length. Returns undefined if the edit would change any other value too, as when the edited map has
+ * an anchor that an alias elsewhere refers to.
  */
 export function withValue(
   text: string,
@@ -30,14 +32,62 @@ export function withValue(
   value: unknown,
   comments: Comments = {},
 ): string | undefined {
-  const document = contentOf(text);
-  const wanted = assigned(plain(document), path, value);
   const newline = text.includes('\r\n') ? '\r\n' : '\n';
-  return edits(text, document?.tree.contents ?? null, path, wanted, comments)
-    .map(
-      ([from, to, added]) => text.slice(0, from) + added.replaceAll('\n', newline) + text.slice(to),
-    )
-    .find((edited) => reads(edited, wanted));
+  const hasBlankLines = /\n\r?\n/.test(text);
+  const edit = ({ from, to, path: inside, column }: Excerpt): string | undefined => {
+    const part = text.slice(from, to);
+    const document = contentOf(part);
+    const wanted = assigned(plain(document), inside, value);
+    const root = document?.tree.contents ?? null;
+    const gap = hasBlankLines && inside === path ? '\n' : '';
+    const ways: Edit[] =
+      part === '' && from > 0
+        ? [[0, 0, `${gap}${indented(block(wanted, comments), column)}\n`]]
+        : edits(part, root, inside, wanted, comments, gap);
+    const edited = ways
+      .map(
+        ([start, end, added]) =>
+          part.slice(0, start) + added.replaceAll('\n', newline) + part.slice(end),
+      )
+      .find((it) => reads(it, wanted));
+    return edited === undefined ? undefined : text.slice(0, from) + edited + text.slice(to);
+  };
+  return edit(excerptFor(text, { from: 0, to: text.length, path, column: 0 }));
+}
+
+/** A run of whole lines that is a YAML map by itself, and the path to edit within that map. */
+interface Excerpt {
+  from: number;
+  to: number;
+  path: Path;
+  /** How far the map's keys are indented. */
+  column: number;
+}
+
+/**
+ * An edit parses its text twice, which takes seconds for a values.yaml of megabytes. So in a large map,
+ * this narrows the edit to the lines of one key, or to an empty excerpt at the end for a new key.
+ */
+function excerptFor(text: string, whole: Excerpt): Excerpt {
+  const { from, to, path } = whole;
+  const outline = to - from > PIECE_LENGTH ? outlineOf(text, from, to) : undefined;
+  if (!outline || outline.isList || typeof path[0] !== 'string') return whole;
+  const { entries, column } = outline;
+  const entry = entries.findLast(({ key }) => key === path[0]);
+  if (!entry) {
+    // A block of text with `|+` would take the blank line before the new key as its own.
+    const canAppend =
+      text[to - 1] === '\n' && !/[|>]\d?\+/.test(text.slice(entries.at(-1)?.from, to));
+    return canAppend ? { from: to, to, path, column } : whole;
+  }
+  const lines = text.slice(entry.from, entry.to);
+  // An anchor or an alias ties the entry to other parts of the file.
+  if (/(?:[:,[{-]\s+|[[{,]|^\s*)[&*][^\s&*]/m.test(lines.replace(/^\s*#.*/gm, ''))) return whole;
+  const own = { from: entry.from, to: entry.to, path, column };
+  if (entry.body === undefined || path.length === 1) return own;
+  const body = { ...own, from: entry.body, path: path.slice(1) };
+  const narrower = excerptFor(text, body);
+  return narrower === body ? own : narrower;
 }
 
 export function valueOf(text: string): unknown {
@@ -51,7 +101,7 @@ function contentOf(text: string): YamlDocument | undefined {
   return documents.find(hasContent) ?? documents[0];
 }
 
-/** Through JSON, which is how Helm passes values on. */
+/** The document's value after a round trip through JSON, which is how Helm passes values on. */
 function plain(document: YamlDocument | undefined): unknown {
   return JSON.parse(JSON.stringify(document?.read() ?? null));
 }
@@ -74,16 +124,33 @@ export function assigned(whole: unknown, [step, ...rest]: Path, value: unknown):
     : { ...(isRecord(whole) ? whole : {}), [step]: child };
 }
 
+/** Like `assigned`, but changes `whole` itself. Copying it for each of thousands of paths would be quadratic. */
+export function put(whole: object, path: Path, value: unknown): void {
+  let parent = whole;
+  for (const [index, key] of path.entries()) {
+    const child = index === path.length - 1 ? value : (valueAt(parent, [key]) ?? {});
+    // A plain assignment would treat a key named __proto__ as the prototype.
+    Object.defineProperty(parent, key, {
+      value: child,
+      enumerable: true,
+      writable: true,
+      configurable: true,
+    });
+    parent = child as object;
+  }
+}
+
 type Edit = [from: number, to: number, text: string];
 type Collection = YAMLMap | YAMLSeq;
 
-/** The ways to make the change, the neatest first. */
+/** Lists the edits that might make the change, the neatest first. `gap` goes before a new top-level key. */
 function edits(
   text: string,
   root: Node | null,
   path: Path,
   wanted: unknown,
   comments: Comments,
+  gap: string,
 ): Edit[] {
   let node: unknown = root;
   let holder: { collection: Collection; entry: unknown } | undefined;
@@ -100,7 +167,12 @@ function edits(
       const addition = isSeq(collection) ? [value] : { [step]: value };
       return collection.flow
         ? [addToFlow(text, collection, addition)]
-        : addToBlock(text, collection, block(addition, comments), collection === root);
+        : addToBlock(
+            text,
+            collection,
+            block(addition, comments),
+            collection === root ? gap : undefined,
+          );
     }
     holder = { collection, entry };
     node = isPair(entry) ? entry.value : entry;
@@ -118,7 +190,7 @@ function replaceRoot(text: string, root: Node | null, lines: string): Edit {
   return [text.length, text.length, `${/^\uFEFF?$|\n$/.test(text) ? '' : '\n'}${lines}\n`];
 }
 
-/** Keeps the key, and the comment that ends its line. */
+/** Replaces a key's value, and keeps the key and any comment at the end of its line. */
 function replaceInBlock(text: string, pair: Pair, value: unknown, comments: Comments): Edit {
   const afterColon = text.indexOf(':', endOf(text, pair.key)) + 1;
   const end = Math.max(afterColon, endOf(text, pair));
@@ -134,26 +206,54 @@ function addToFlow(text: string, { items }: Collection, addition: unknown): Edit
   return [end, end, `,${before.trim() === '' ? `\n${before}` : ' '}${entry}`];
 }
 
-function addToBlock(text: string, collection: Collection, lines: string, isRoot: boolean): Edit[] {
+/** `rootGap` is given only for the document's top-level map. */
+function addToBlock(text: string, collection: Collection, lines: string, rootGap?: string): Edit[] {
   const column = columnOf(text, startOf(isMap(collection) ? collection.items[0] : collection));
   const added = indented(lines, column);
-  const gap = isRoot && /\n\r?\n/.test(text) ? '\n' : '';
+  const gap = rootGap ?? '';
 
-  // Comments that follow the last entry, further in, are about that entry.
+  // Comments that follow the last entry and are indented further belong to it, so add after them.
   const end = lineEnd(text, endOf(text, collection));
-  const trailing = new RegExp(`^(\\s*\\n {${isRoot ? 0 : column + 1},}#.*)*`);
-  const after = end + (trailing.exec(text.slice(end))?.[0].length ?? 0);
+  const after = afterComments(text, end, rootGap === undefined ? column + 1 : 0);
   const last = startOf(collection.items.at(-1));
-  const before = text
-    .slice(0, last - columnOf(text, last))
-    .replace(/(^ *#.*\r?\n)*$(?![^])/m, '').length;
+  const before = beforeComments(text, last - columnOf(text, last));
   const ways: Edit[] = [
     [after, after, `\n${gap}${added}${after === text.length ? '\n' : ''}`],
     [before, before, `${added}\n${gap}`],
   ];
-  // To Helm, a line break after such a text would become part of it.
+  // If the file ends inside a `|` block with no line break, adding one would change that block's
+  // value for Helm. Then the new entry has to go before the last one.
   const endsInOpenText = end === text.length && isBlockText(lastLeaf(collection));
   return ways.slice(endsInOpenText ? 1 : 0);
+}
+
+/** From the end of a line, skips the comment lines that are indented by at least `column`. */
+function afterComments(text: string, offset: number, column: number): number {
+  const comment = /\s*#.*/y;
+  comment.lastIndex = offset;
+  let end = offset;
+  while (comment.test(text) && columnOf(text, text.indexOf('#', end)) >= column)
+    end = comment.lastIndex;
+  return end;
+}
+
+/** From the start of a line, goes back over the comment lines that stand right above it. */
+function beforeComments(text: string, offset: number): number {
+  let start = offset;
+  while (start > 1) {
+    const above = text.lastIndexOf('\n', start - 2) + 1;
+    if (!/^ *#/.test(text.slice(above, start))) break;
+    start = above;
+  }
+  return start;
+}
+
+/**
+ * Helm's parser takes more spellings for numbers than YAML 1.1 does, such as 0o7 and 0X1F. So any text
+ * that starts like a number is quoted, except a version such as 1.2.3 and a duration such as 30d.
+ */
+function mayReadAsNumber(text: string): boolean {
+  return /^[-+]?\.?\d/.test(text) && !/^(\d+\.\d+\.\d|\d+[smhd]$)/.test(text);
 }
 
 function block(value: unknown, comments: Comments): string {
@@ -161,6 +261,10 @@ function block(value: unknown, comments: Comments): string {
   visit(document, {
     Seq(_, list) {
       list.flow = list.items.every(isScalar);
+    },
+    Scalar(_, scalar) {
+      if (typeof scalar.value === 'string' && mayReadAsNumber(scalar.value))
+        scalar.type = 'QUOTE_SINGLE';
     },
     Pair(_, { key }) {
       const comment = isScalar(key) ? valueAt(comments, [String(key.value)]) : undefined;
@@ -185,7 +289,7 @@ function startOf(node: unknown): number {
   return (isNode(first) ? first.range?.[0] : undefined) ?? 0;
 }
 
-/** After its last character. The parser's own end takes in the blank lines and comments below. */
+/** The offset after a node's last character. The parser's own range also covers the comments below it. */
 function endOf(text: string, node: unknown): number {
   const leaf = lastLeaf(node);
   const [start = 0, end = 0] = (isNode(leaf) && leaf.range) || [];

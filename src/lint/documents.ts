@@ -2,19 +2,21 @@ import { isMap, isNode, isScalar, isSeq } from 'yaml';
 import type * as z from 'zod';
 import { YamlError, YamlReader, type YamlDocument } from '../text/yaml.ts';
 import { finding, type Finding, type Location, type Rule } from './finding.ts';
+import { PIECE_LENGTH } from './outline.ts';
+import { readInPieces } from './pieces.ts';
 
 export type Path = readonly PropertyKey[];
 
 /** A YAML value that knows where each of its parts was written. */
 export interface Document {
   value: unknown;
-  /** Of the field at `path`, or of the nearest one above it that exists. */
+  /** Where the field at `path` was written. For a missing field, where its nearest parent was. */
   locate(...path: Path): Location;
 }
 
 const UNRENDERED = 'holds a Go template: render the chart first, with `helm template`';
 
-/** What breaks YAML that was copied from a page, and that the parser's own words do not reveal. */
+/** Mistakes that come with YAML pasted from a web page. The parser's own message would not name them. */
 const PASTING_SLIPS: [RegExp, string][] = [
   [/^```/m, 'This line is a Markdown code fence, which is not YAML: remove it.'],
   [
@@ -33,14 +35,20 @@ export function parseDocuments(text: string, file: string, findings: Finding[]):
     findings.push(finding('unreadable', { file }, `This file was not read: ${error.problem}.`));
     return [];
   }
-  let firstLine = 1;
+  const parse = parserOf(reader);
+  let linesBefore = 0;
   return splitDocuments(text).flatMap((part) => {
-    const before = firstLine - 1;
-    firstLine += part.split('\n').length - 1;
+    const start = linesBefore;
+    linesBefore += part.split('\n').length - 1;
     const template = /^# Source: (.+)$/m.exec(part)?.[1]?.trim();
-    const at = (line: number): Location => ({ file, line: before + line, template });
-    return reader.documents(part).flatMap((yaml) => {
-      const result = toDocument(yaml, part, at);
+    const read = (piece: string, before: number): (Document | Finding)[] =>
+      parse(piece, (line) => ({ file, line: before + line, template }));
+    const readPiece = (piece: string, before: number): Document | undefined => {
+      const [only, ...more] = read(piece, before);
+      return only && 'value' in only && only.value !== null && more.length === 0 ? only : undefined;
+    };
+    const large = part.length > PIECE_LENGTH ? readInPieces(part, start, readPiece) : undefined;
+    return (large ? [large] : read(part, start)).flatMap((result) => {
       if ('value' in result) return result.value === null ? [] : [result];
       findings.push(result);
       return [];
@@ -48,8 +56,46 @@ export function parseDocuments(text: string, file: string, findings: Finding[]):
   });
 }
 
+type Parse = (text: string, atLine: (line: number) => Location) => (Document | Finding)[];
+
+/**
+ * A syntax tree takes about a hundred times the memory of its text, and is needed only to find the line
+ * of a finding. So a short text's tree is dropped, and the text is parsed again when a line is asked for.
+ */
+function parserOf(reader: YamlReader): Parse {
+  let last: { text: string; documents: YamlDocument[] } | undefined;
+  const parseAgain = (text: string): YamlDocument[] => {
+    if (last?.text !== text) last = { text, documents: reader.documents(text) };
+    return last.documents;
+  };
+  return (text, atLine) =>
+    reader.documents(text).map((yaml, index) => {
+      const result = readDocument(yaml, text, atLine);
+      if (!('value' in result)) return result;
+      const kept = text.length > PIECE_LENGTH ? yaml : undefined;
+      const find = (): YamlDocument | undefined => kept ?? parseAgain(text)[index];
+      return { value: result.value, locate: locator(find, lineOf(yaml, text, []), text, atLine) };
+    });
+}
+
+function locator(
+  find: () => YamlDocument | undefined,
+  firstLine: number,
+  text: string,
+  atLine: (line: number) => Location,
+): Document['locate'] {
+  return (...path) => {
+    const yaml = path.length > 0 ? find() : undefined;
+    return atLine(yaml ? lineOf(yaml, text, path) : firstLine);
+  };
+}
+
+function lineOf(yaml: YamlDocument, text: string, path: Path): number {
+  return yaml.lineAt(Math.min(offsetOf(yaml.tree.contents, path) ?? 0, text.trimEnd().length));
+}
+
 function splitDocuments(text: string): string[] {
-  // Files that were joined with `cat` keep their byte-order marks, and Kubernetes heeds no directive.
+  // Files joined with `cat` have byte-order marks in the middle. Kubernetes ignores a %YAML line.
   const plain = withoutHelmNotes(text).replace(/^\uFEFF|^%YAML .*/gm, '');
   const isJson = /^\s*\{\s*"/.test(plain);
   const parts = plain.split(/^(?=---(?:\s|$))/m);
@@ -63,20 +109,20 @@ function withoutHelmNotes(text: string): string {
   return text.replace(/^(HOOKS|MANIFEST):$|^NOTES:$[^]*/gm, '');
 }
 
-function toDocument(
+function readDocument(
   yaml: YamlDocument,
   text: string,
   atLine: (line: number) => Location,
-): Document | Finding {
+): { value: unknown } | Finding {
   const { contents, errors } = yaml.tree;
   const end = text.trimEnd().length;
   const at = (offset: number): Location => atLine(yaml.lineAt(Math.min(offset, end)));
-  // `name: {{ x }}` is valid YAML, a map with a map for its key.
+  // An unrendered `name: {{ x }}` raises no syntax error: YAML reads it as a map whose key is a map.
   const action = /(?:^|: |- )[ \t]*\{\{/m.exec(text);
   if (action && (errors.length > 0 || hasMapForKey(contents)))
     return finding('unreadable', at(action.index), `This line ${UNRENDERED}.`);
   try {
-    return { value: yaml.read(), locate: (...path) => at(offsetOf(contents, path) ?? 0) };
+    return { value: yaml.read() };
   } catch (error) {
     if (!(error instanceof YamlError)) throw error;
     const location = atLine(error.line ?? 1);
@@ -118,7 +164,7 @@ export function valueAt(value: unknown, path: Path): unknown {
   );
 }
 
-/** `app.ports[0].name` */
+/** Writes a path in the form `app.ports[0].name`. */
 export function formatPath(path: Path): string {
   const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`));
   return steps.join('').replace(/^\./, '');
@@ -130,7 +176,7 @@ export function parsePath(text: string): Path {
     .map((step) => (/^\[\d+\]$/.test(step) ? Number(step.slice(1, -1)) : step));
 }
 
-/** The items of a list, and nothing for anything else. */
+/** The list at `path`, or an empty list if something else is there. */
 export function listAt(value: unknown, ...path: Path): unknown[] {
   const found = valueAt(value, path);
   return Array.isArray(found) ? found : [];
@@ -141,13 +187,13 @@ export function unknownField(key: string, fields: string[]): string {
   return `unknown field; ${meant ? `write ${meant}` : `the fields here are ${fields.join(', ')}`}`;
 }
 
-/** A finding about one field, which it names and points at. */
+/** A finding whose message starts with the field's path, and whose location is the field's line. */
 export function fieldFinding(rule: Rule, document: Document, path: Path, problem: string): Finding {
   const field = formatPath(path) || 'The document';
   return finding(rule, document.locate(...path), `${field}: ${problem}.`);
 }
 
-/** The part of a document at `path`, if it fits the schema. Otherwise it adds to `findings`. */
+/** Returns the part of a document at `path` if it fits the schema. Otherwise adds each fault to `findings`. */
 export function parseAt<T>(
   schema: z.ZodType<T>,
   document: Document,

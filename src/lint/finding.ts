@@ -19,12 +19,14 @@ export const RULES = {
   'missing-field': 'error',
   'field-type': 'error',
   'trial-value': 'error',
+  'stale-version': 'error',
   'any-product': 'warning',
   'not-covered': 'warning',
   'not-gated': 'warning',
   'hook-needs-license': 'warning',
   'policy-missing': 'warning',
   'blocks-cluster': 'warning',
+  'selects-licenselock': 'warning',
   'unseen-pods': 'warning',
   'other-class': 'warning',
   emulator: 'warning',
@@ -45,7 +47,7 @@ export interface Location {
   line?: number;
   /** The template that Helm rendered the document from. */
   template?: string;
-  /** `Deployment/acme-web` */
+  /** The object's kind and name, such as `Deployment/acme-web`. */
   object?: string;
 }
 
@@ -59,7 +61,7 @@ export function finding(rule: Rule, location: Location, message: string): Findin
   return { severity: RULES[rule], rule, ...location, message };
 }
 
-/** `all.yaml:12 (shop/templates/web.yaml)` */
+/** Writes a location in the form `all.yaml:12 (shop/templates/web.yaml)`. */
 export function formatLocation({ file, line, template }: Location): string {
   return `${file}${line === undefined ? '' : `:${line}`}${template ? ` (${template})` : ''}`;
 }

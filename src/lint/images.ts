@@ -1,4 +1,5 @@
 // Container images, as charts spell them in their values.
+import { groupBy } from '../text/group-by.ts';
 import { formatPath, isRecord, parsePath, valueAt, type Path } from './documents.ts';
 import { textAt } from './manifests.ts';
 import type { Image } from './specification.ts';
@@ -12,7 +13,7 @@ export function splitImage(reference: string): { name: string; tag?: string; dig
   return { name, tag, digest };
 }
 
-/** The path of the value that holds an image's name, which no other image shares. */
+/** The path of the value that holds an image's name. It identifies the entry, since images may share a tag or a registry. */
 export function namePathOf(image: Image): string {
   return image.full ?? image.name_with_registry ?? image.name_without_registry ?? '';
 }
@@ -29,7 +30,7 @@ export interface Leaf {
   value: unknown;
 }
 
-/** Every scalar that a path in a specification can name. */
+/** Every scalar in the values, with its path. Keys with dots or brackets are left out: product.yaml cannot name them. */
 export function leavesOf(value: unknown, path: Path = []): Leaf[] {
   if (Array.isArray(value)) return value.flatMap((it, index) => leavesOf(it, [...path, index]));
   if (!isRecord(value)) return [{ path, value }];
@@ -38,7 +39,7 @@ export function leavesOf(value: unknown, path: Path = []): Leaf[] {
     .flatMap(([key, child]) => leavesOf(child, [...path, key]));
 }
 
-/** The images that values hold in the usual shapes, but for those of parts that are turned off. */
+/** Finds the values that look like images, such as `image: {repository, tag}`. Skips those under `enabled: false`. */
 export function imagesIn(values: unknown): Image[] {
   return leavesOf(values).flatMap(({ path, value }): Image[] => {
     const [key, parent] = [String(path.at(-1)), String(path.at(-2))];
@@ -65,6 +66,18 @@ export function imagesIn(values: unknown): Image[] {
   });
 }
 
+/** Keeps the first of the entries that take their name from the same value. */
+export function distinctImages(images: Image[]): Image[] {
+  return [...groupBy(images, namePathOf).values()].map(([first]) => first);
+}
+
+/** Compares the x.y.z with which both versions start. False if either starts with none, as a range does. */
+export function isOlder(version: string, than: string): boolean {
+  const [a, b] = [version, than].map((it) => /^v?(\d+\.\d+\.\d+)/.exec(it)?.[1]);
+  return a !== undefined && b !== undefined && a.localeCompare(b, 'en', { numeric: true }) < 0;
+}
+
+/** An entry for the `images` of a specification, from the paths of the values that hold its parts. */
 export function imageAt(name: Path, tag: Path, registry?: Path): Image {
   return registry
     ? {
@@ -75,7 +88,7 @@ export function imageAt(name: Path, tag: Path, registry?: Path): Image {
     : { name_with_registry: formatPath(name), tag: formatPath(tag) };
 }
 
-/** `{full: web.image}` */
+/** Writes an entry as it stands in product.yaml, such as `{full: web.image}`. */
 export function formatImage(image: Image): string {
   const parts = Object.entries(image).map(([part, path]) => `${part}: ${path}`);
   return `{${parts.join(', ')}}`;

@@ -4,25 +4,24 @@ import { InputError } from '../text/decode.ts';
 import { parseDocuments, type Document } from './documents.ts';
 import { displayName, filesAt, readText, STDIN } from './files.ts';
 import { finding, type Finding, type Location } from './finding.ts';
-import { manifestsIn } from './manifests.ts';
+import { manifestsIn, type Manifest } from './manifests.ts';
 import { checkProduct } from './product.ts';
 import { checkRelease } from './release.ts';
 import { toReport, type Report } from './report.ts';
+import type { ProductFiles } from './specification.ts';
 
 export interface LintInput {
   paths: string[];
   namespace?: string;
   product?: { specification: string; values: string };
-  /** Texts that stand in for files, by path, such as those that have yet to be written. */
-  texts?: ReadonlyMap<string, string>;
 }
 
 export async function lint(input: LintInput): Promise<Report> {
-  const { paths, namespace, product, texts } = input;
+  const { paths, namespace, product } = input;
   const findings: Finding[] = [];
   const skipped: Location[] = [];
   const documents: Document[][] = [];
-  for (const path of filesAt(paths, findings)) documents.push(await read(path, texts, findings));
+  for (const path of filesAt(paths, findings)) documents.push(await read(path, findings));
   const manifests = documents.flat().flatMap((document) => manifestsIn(document, skipped));
   // A failed `helm template` leaves the pipe empty, and that must not pass.
   if (paths.length > 0 && manifests.length === 0 && findings.length === 0) {
@@ -32,11 +31,11 @@ export async function lint(input: LintInput): Promise<Report> {
   const release = checkRelease(manifests, findings, namespace);
 
   if (product) {
-    const specification = await readOne(product.specification, texts, findings);
-    const values = await readOne(product.values, texts, findings);
+    const specification = await readOne(product.specification, findings);
+    const values = await readOne(product.values, findings);
     const beside = join(dirname(product.values), 'Chart.yaml');
     const hasChart = product.values !== STDIN && existsSync(beside);
-    const chart = hasChart ? await readOne(beside, texts, findings) : undefined;
+    const chart = hasChart ? await readOne(beside, findings) : undefined;
     const workloads = release.coverage.map(({ workload }) => workload);
     if (specification && values)
       findings.push(...checkProduct({ specification, values, chart }, workloads));
@@ -44,12 +43,27 @@ export async function lint(input: LintInput): Promise<Report> {
   return toReport(release, findings, skipped);
 }
 
-type Texts = LintInput['texts'];
+/** Lints a rendered chart and its product's files, all in memory. `init` does this before it writes them. */
+export function lintDocuments(
+  rendered: { file: string; text: string },
+  namespace: string,
+  product: ProductFiles,
+): { report: Report; manifests: Manifest[] } {
+  const findings: Finding[] = [];
+  const skipped: Location[] = [];
+  const manifests = parseDocuments(rendered.text, rendered.file, findings).flatMap((document) =>
+    manifestsIn(document, skipped),
+  );
+  const release = checkRelease(manifests, findings, namespace);
+  const workloads = release.coverage.map(({ workload }) => workload);
+  findings.push(...checkProduct(product, workloads));
+  return { report: toReport(release, findings, skipped), manifests };
+}
 
-async function read(path: string, texts: Texts, findings: Finding[]): Promise<Document[]> {
+async function read(path: string, findings: Finding[]): Promise<Document[]> {
   const file = displayName(path);
   try {
-    return parseDocuments(texts?.get(path) ?? (await readText(path)), file, findings);
+    return parseDocuments(await readText(path), file, findings);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     const sentence = `${error.message.replace(/^./, (first) => first.toUpperCase())}.`;
@@ -58,13 +72,9 @@ async function read(path: string, texts: Texts, findings: Finding[]): Promise<Do
   }
 }
 
-async function readOne(
-  path: string,
-  texts: Texts,
-  findings: Finding[],
-): Promise<Document | undefined> {
+async function readOne(path: string, findings: Finding[]): Promise<Document | undefined> {
   const before = findings.length;
-  const documents = await read(path, texts, findings);
+  const documents = await read(path, findings);
   if (findings.length > before) return undefined;
   if (documents.length === 1) return documents[0];
   const message = `It must hold one YAML document, and has ${documents.length}.`;

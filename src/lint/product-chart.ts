@@ -1,4 +1,4 @@
-// The chart that a specification names, and the clusters that it admits.
+// Checks the chart's address and tag in product.yaml, and the Kubernetes versions that it admits.
 import { fieldFinding, listAt, valueAt } from './documents.ts';
 import type { Finding } from './finding.ts';
 import { registryOf } from './images.ts';
@@ -29,11 +29,13 @@ function wrongAddress({ chart, files }: Product): Finding[] {
 function wrongTag({ files }: Product): Finding[] {
   const at = [...CHART_ENTRY, 'tag'];
   const tag = textAt(files.specification.value, ...at);
-  const version = textAt(files.chart?.value, 'version');
+  // Helm reads an unquoted `version: 1.10` as the number 1.1, and pushes the chart under that tag.
+  const written = valueAt(files.chart?.value, ['version']);
+  const version = typeof written === 'number' ? String(written) : textAt(written);
   // A tag cannot hold a plus sign, so Helm writes an underscore.
   if (!tag || tag === 'latest' || !version || tag.replace('_', '+') === version) return [];
-  const problem = `is ${tag}, but the version in Chart.yaml is ${version}`;
-  return [fieldFinding('chart-address', files.specification, at, problem)];
+  const problem = `is ${tag}, but Helm reads the version in Chart.yaml as ${version}, so Marketplace would publish another chart than this one. Run \`licenselock init\` again, which updates the tag`;
+  return [fieldFinding('stale-version', files.specification, at, problem)];
 }
 
 function ociDependencies({ files: { chart } }: Product): Finding[] {
@@ -46,7 +48,7 @@ function ociDependencies({ files: { chart } }: Product): Finding[] {
   );
 }
 
-/** The 33 of `>= v1.33.0-0`. Undefined where the range has no lower end. */
+/** The lowest Kubernetes minor version in a range: 33 for `>= v1.33.0-0`. Undefined if it has no lower end. */
 export function lowestMinor(range: string | undefined): number | undefined {
   const lowerEnds = (range ?? '').replace(/(<=?|!=)\s*\S+/g, '');
   const minors = [...lowerEnds.matchAll(/(?<![\d.])1\.(\d+)/g)];

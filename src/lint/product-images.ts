@@ -1,10 +1,13 @@
 // Marketplace publishes only the listed images, and only from the vendor's registry.
-import { fieldFinding, parsePath, valueAt, type Path } from './documents.ts';
+import { groupBy } from '../text/group-by.ts';
+import { fieldFinding, formatPath, listAt, parsePath, valueAt, type Path } from './documents.ts';
 import { finding, type Finding } from './finding.ts';
 import {
+  distinctImages,
   formatImage,
   imageAt,
   imagesIn,
+  isOlder,
   nameIn,
   namePathOf,
   registryOf,
@@ -18,11 +21,12 @@ const UNLISTED = 'Marketplace publishes only the images that are listed';
 
 export function checkImages(product: Product, workloads: Workload[]): Finding[] {
   const missing = unlisted(product);
-  const at = product.files.specification.locate(...CHART_ENTRY, 'images');
   return [
     ...product.images.flatMap((it) => [...floatingTag(it, product), ...foreign(it, product)]),
+    ...product.ours.flatMap((it) => staleImage(it, product)),
     ...missing.map((image) => {
       const message = `${UNLISTED}, and ${namePathOf(image)} is not. Add ${formatImage(image)}, or empty that value if no pod uses it.`;
+      const at = product.files.specification.locate(...CHART_ENTRY, 'images');
       return finding('image-not-listed', at, message);
     }),
     ...outsideValues(workloads, [...product.images, ...missing], product),
@@ -44,7 +48,7 @@ function foreign(image: Image, { chart, files: { values } }: Product): Finding[]
   const registry = registryOf(chart);
   const name = nameIn(values.value, image);
   const paths = Object.values(image).map(parsePath);
-  // A wrong chart address or path has a finding of its own.
+  // Other checks report a chart outside Yandex Cloud, and a path that the values lack.
   if (!registry || paths.some((path) => valueAt(values.value, path) === undefined)) return [];
   if (registryOf(name) === registry) return [];
   const problem = `${name || 'The image'} is not in your registry. Push it under ${registry}/, and name that copy here`;
@@ -59,19 +63,33 @@ export function ourImageAt(ours: Path): Image {
 
 function unlisted({ images, ours, files: { values } }: Product): Image[] {
   const wanted = [...ours.map(ourImageAt), ...imagesIn(values.value)];
-  // An entry that leaves out a registry which stands in a value of its own names another image.
+  // If the values keep the registry apart from the name, an entry without `registry` names the wrong image.
   const needsRegistry = ({ registry }: Image): boolean =>
     registry !== undefined && textAt(values.value, ...parsePath(registry)) !== undefined;
-  const listed = (image: Image): boolean =>
-    images.some(
-      (it) => namePathOf(it) === namePathOf(image) && (!needsRegistry(image) || 'registry' in it),
-    );
-  return wanted
-    .filter((image) => image === wanted.find((it) => namePathOf(it) === namePathOf(image)))
-    .filter((image) => !listed(image));
+  const entries = groupBy(images, namePathOf);
+  const isListed = (image: Image): boolean =>
+    entries.get(namePathOf(image))?.some((it) => !needsRegistry(image) || 'registry' in it) ??
+    false;
+  return distinctImages(wanted).filter((image) => !isListed(image));
 }
 
-/** An image that a template spells out, or that only a subchart's values name. */
+/** licenselock's chart passes flags and writes fields that an image of an older version does not know. */
+function staleImage(ours: Path, { files: { values, chart } }: Product): Finding[] {
+  const dependency = listAt(chart?.value, 'dependencies').find(
+    (it) =>
+      textAt(it, 'name') === 'licenselock' &&
+      (textAt(it, 'alias') ?? 'licenselock') === formatPath(ours),
+  );
+  // Of a range such as >=0.4.0, the lower end counts.
+  const version = /^[\s>=~^v]*(\d+\.\d+\.\d+)/.exec(textAt(dependency, 'version') ?? '')?.[1];
+  const path = [...ours, 'image', 'tag'];
+  const tag = textAt(values.value, ...path);
+  if (!tag || !version || !isOlder(tag, version)) return [];
+  const problem = `is ${tag}, but Chart.yaml depends on licenselock ${version}, whose chart does not work with an older image. Build the image of ${version}, and name it here`;
+  return [fieldFinding('stale-version', values, path, problem)];
+}
+
+/** Reports rendered images that values.yaml does not name: a template spells them out, or a subchart's values do. */
 function outsideValues(workloads: Workload[], known: Image[], { files }: Product): Finding[] {
   const names = new Set(known.map((image) => nameIn(files.values.value, image)));
   const installed = workloads.filter((it) => !isTest(it));

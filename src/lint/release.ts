@@ -3,11 +3,13 @@ import { isBinding, readBinding } from './bindings.ts';
 import { coverageOf } from './coverage.ts';
 import type { Finding } from './finding.ts';
 import { labelsAt, mayMakePods, type Manifest } from './manifests.ts';
+import { checkNeighbours } from './neighbours.ts';
+import { checkPolicyReach } from './policy-reach.ts';
 import { checkServed } from './served.ts';
 import { checkWorkload } from './workload-checks.ts';
 import { podPathOf, readWorkload } from './workloads.ts';
 
-/** Judges manifests as one install. It adds to `findings`, which holds those from reading them. */
+/** Judges the manifests as one install. `findings` holds the faults found in reading them, and gets the rest. */
 export function checkRelease(
   manifests: Manifest[],
   findings: Finding[],
@@ -33,7 +35,8 @@ export function checkRelease(
     labelsOf,
   };
 
-  // What could not be read may be the very thing that seems to be missing.
+  // If a document could not be read, it may hold the workload or binding that seems to be missing.
+  // So nothing is reported as missing until that document is mended.
   const unread = new Set(findings.map(({ rule }) => rule));
   const hasAllWorkloads = !unread.has('unreadable') && !unread.has('invalid-workload');
   const hasAllBindings = !unread.has('unreadable') && !unread.has('invalid-binding');
@@ -44,11 +47,12 @@ export function checkRelease(
     if (hasAllBindings || !['gate-without-binding', 'not-covered'].includes(found.rule))
       findings.push(found);
   }
-  findings.push(...checkServed(others, release));
+  for (const check of [checkServed, checkNeighbours, checkPolicyReach])
+    findings.push(...check(others, release));
   return release;
 }
 
-/** Most charts leave the namespace out, and ours writes the release's, so the bindings tell it. */
+/** Guesses the release's namespace. Most charts leave it out of their objects, but ours writes it into each binding. */
 function likelyNamespace(manifests: Manifest[]): string {
   for (const group of [manifests.filter(isBinding), manifests.filter(podPathOf)]) {
     const [only, ...more] = new Set(group.flatMap(({ namespace }) => namespace ?? []));
@@ -57,7 +61,7 @@ function likelyNamespace(manifests: Manifest[]): string {
   return 'default';
 }
 
-/** A binding that is given twice exists once, as the later copy has it. */
+/** If the input has the same binding twice, keeps the later copy, as `kubectl apply` would. */
 function withoutRepeatedBindings(
   manifests: Manifest[],
   namespaceOf: Release['namespaceOf'],

@@ -1,9 +1,10 @@
-// Workloads that the API server itself depends on. While one has no pod, the whole cluster suffers.
+// Finds licensed workloads that the API server itself calls, such as a webhook. If a lapse keeps such a
+// workload from restarting, the buyer's whole cluster suffers, and not only the product.
 import { EXEMPT_LABEL } from '../crds/names.ts';
 import { matchesSelector } from '../crds/selector.ts';
 import { someOf } from '../text/names.ts';
 import type { Release } from './binding-checks.ts';
-import { enforces } from './bindings.ts';
+import { enforces, type Binding } from './bindings.ts';
 import { targets, type Coverage } from './coverage.ts';
 import { listAt, valueAt } from './documents.ts';
 import { finding, type Finding } from './finding.ts';
@@ -48,12 +49,20 @@ function dependenciesIn({ kind, name, value }: Manifest): Dependency[] {
   }
 }
 
+/** With `enforcement.resources`, a lapse refuses new objects of those resources, and no pod. */
+function refusesPods(binding: Binding): boolean {
+  return enforces(binding) && !binding.spec.enforcement.resources;
+}
+
 export function checkServed(manifests: Manifest[], release: Release): Finding[] {
   const { namespaceOf } = release;
-  const services = manifests.filter(({ kind, group }) => kind === 'Service' && group === '');
   const dependencies = manifests.flatMap(dependenciesIn);
+  const called = new Set(dependencies.map(({ service }) => textAt(service, 'name')));
+  const services = manifests.filter(
+    ({ kind, group, name }) => kind === 'Service' && group === '' && called.has(name),
+  );
   return release.coverage
-    .filter(({ bindings, workload }) => bindings.some(enforces) && workload.hooks.length === 0)
+    .filter(({ bindings, workload }) => bindings.some(refusesPods) && workload.hooks.length === 0)
     .flatMap((coverage) => {
       const { manifest, podLabels } = coverage.workload;
       const namespace = namespaceOf(manifest);
@@ -79,7 +88,7 @@ export function checkServed(manifests: Manifest[], release: Release): Finding[] 
     });
 }
 
-/** Labels that change from one version to the next, and so would not keep it out for long. */
+/** Labels whose values change with each version. A selector that used one would soon stop excluding the workload. */
 const VERSIONED = /version|chart|hash|checksum/i;
 
 function wayOut({ workload, bindings }: Coverage, release: Release): string {
@@ -90,7 +99,7 @@ function wayOut({ workload, bindings }: Coverage, release: Release): string {
     .filter((it) => it.bindings.some((binding) => bindings.includes(binding)))
     .map((it) => it.workload.podLabels);
   if (others.length === 0)
-    return 'It is all that the binding covers, so only enforcement.mode: Audit, or a webhook with failurePolicy: Ignore, avoids that.';
+    return 'It is all that the binding covers, so refuse new objects instead of pods, with enforcement.resources, or give the webhook failurePolicy: Ignore.';
   const exempt = `label its pods ${EXEMPT_LABEL}: "true"`;
   const own = Object.entries(workload.podLabels)
     .filter(([key, value]) => !VERSIONED.test(key) && others.every((it) => it[key] !== value))

@@ -33,7 +33,18 @@ test.each([
   expect(withValue(text, parsePath(path), { c: 1 })).toBe(expected);
 });
 
-test.each(['yes', '1.10', '1e3', '{{ .Release.Name }}', ''])('the text %j stays text', (value) => {
+test.each([
+  'yes',
+  '1.10',
+  '1e3',
+  '0o7',
+  '0X1F',
+  '+0b1',
+  '1_0.5e3',
+  '.5',
+  '{{ .Release.Name }}',
+  '',
+])('the text %j stays text', (value) => {
   expect(withValue('a: old # kept\n', ['a'], value)).toBe(`a: '${value}' # kept\n`);
 });
 
@@ -65,4 +76,22 @@ test('a key can be added to any map, and no line is lost', () => {
     }
   });
   fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+// Long enough that the file, and the map under `big`, are edited a few lines at a time.
+const keys = (indent) => Array.from({ length: 2000 }, (_, i) => `${indent}key${i}: 1\n`).join('');
+const large = `# top\nfirst: &first {a: 1}\nbig:\n${keys('  ')}  deep:\n    a: 1\ncopy: *first\n${keys('')}`;
+
+// prettier-ignore
+test.each([
+  ['a new key', large, 'new', `${large}new: 2\n`],
+  ['a key in the middle', large, 'key7', large.replace('\nkey7: 1', '\nkey7: 2')],
+  ['a new key in a large map', large, 'big.new', large.replace('copy:', '  new: 2\ncopy:')],
+  ['a key deep in a large map', large, 'big.deep.a', large.replace('    a: 1', '    a: 2')],
+  ['an anchor that a far line shares', large, 'first.a', undefined],
+  ['an alias of a far line', large, 'copy.a', large.replace('copy: *first', 'copy:\n  a: 2')],
+  ['no final newline', large.trimEnd(), 'new', `${large}new: 2\n`],
+  ['30,000 lines of comments', `${'# a\n'.repeat(30_000)}a: 1`, 'new', `${'# a\n'.repeat(30_000)}a: 1\nnew: 2\n`],
+])('in a large file, %s', (_, text, path, expected) => {
+  expect(withValue(text, parsePath(path), 2) === expected).toBe(true);
 });

@@ -113,7 +113,7 @@ test.each([
 
 test.each([
   ['the example', same, []],
-  ['another version', swap(/^version: .*/m, 'version: 9.0.0'), ['chart-address']],
+  ['another version', swap(/^version: .*/m, 'version: 9.0.0'), ['stale-version']],
   ['another name', swap('name: acme-web', 'name: acme'), ['chart-address']],
   ['a newer Kubernetes', swap('>=1.30', '>=1.33'), ['kubernetes-version']],
   ['an OCI dependency', swap('file://../..', 'oci://host'), ['oci-dependency']],

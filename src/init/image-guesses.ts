@@ -1,0 +1,93 @@
+// Guesses which values an image's name was built from, by looking for values that equal its parts.
+import { formatPath, type Path } from '../lint/documents.ts';
+import { distinctImages, imageAt, leavesOf, splitImage, type Leaf } from '../lint/images.ts';
+import type { Image } from '../lint/specification.ts';
+import { groupBy } from '../text/group-by.ts';
+
+export interface Guesses {
+  guesses: Image[];
+  /** The images for which no value was found. */
+  unexplained: string[];
+}
+
+export function guessImages(references: string[], values: unknown): Guesses {
+  // Helm copies the global values into every subchart, and only the top chart's copy can be set.
+  const index = new ValueIndex(leavesOf(values).filter((it) => it.path.lastIndexOf('global') <= 0));
+  const found = references.map((image) => ({ image, guesses: guessesFor(image, index) }));
+  return {
+    guesses: distinctImages(found.flatMap((it) => it.guesses)),
+    unexplained: found.filter((it) => it.guesses.length === 0).map(({ image }) => image),
+  };
+}
+
+function guessesFor(reference: string, index: ValueIndex): Image[] {
+  const { name, tag } = splitImage(reference);
+  const full = ({ path }: Leaf): Image => ({ full: formatPath(path) });
+  const withRegistry = index.holding(name).flatMap((leaf) => {
+    const tagPath = tagFor(leaf.path, tag, index);
+    if (tagPath) return [imageAt(leaf.path, tagPath)];
+    return name === reference ? [full(leaf)] : [];
+  });
+  // The registry may end at any slash: host/id/web is host + id/web, or host/id + web.
+  const withoutRegistry = [...name.matchAll(/\//g)].flatMap(({ index: slash }) =>
+    index.holding(name.slice(slash + 1)).flatMap(({ path }) => {
+      const tagPath = tagFor(path, tag, index);
+      const registry = index.nearest(path, [name.slice(0, slash), name.slice(0, slash + 1)]);
+      return tagPath && registry ? [imageAt(path, tagPath, registry)] : [];
+    }),
+  );
+  const whole = name === reference ? [] : index.holding(reference).map(full);
+  return [...whole, ...withRegistry, ...withoutRegistry];
+}
+
+/** An empty `tag` beside the name counts too. Templates usually fall back on the appVersion until it is set. */
+function tagFor(name: Path, tag: string | undefined, index: ValueIndex): Path | undefined {
+  const beside = index.beside(name);
+  const own =
+    beside.find(({ value }) => String(value) === tag) ??
+    beside.find(({ path }) => /^(image_?)?tag$/i.test(String(path.at(-1))));
+  return own?.path ?? (tag === undefined ? undefined : index.nearest(name, [tag], /tag|version/i));
+}
+
+/** Looks values up by their text and their place. A search of all values for each image would be quadratic. */
+class ValueIndex {
+  readonly #byText: Map<string, Leaf[]>;
+  readonly #byParent: Map<string, Leaf[]>;
+  /** For each search, the shortest matching path under each map of the values. */
+  readonly #searches = new Map<string, Map<string, Path>>();
+
+  constructor(leaves: Leaf[]) {
+    this.#byText = groupBy(leaves, ({ value }) => String(value));
+    this.#byParent = groupBy(leaves, ({ path }) => formatPath(path.slice(0, -1)));
+  }
+
+  holding(text: string): Leaf[] {
+    return (this.#byText.get(text) ?? []).filter(({ value }) => value === text && text !== '');
+  }
+
+  beside(path: Path): Leaf[] {
+    return this.#byParent.get(formatPath(path.slice(0, -1))) ?? [];
+  }
+
+  /** Of the values that hold one of `texts` under a matching key, the one that shares most of its path with `to`. */
+  nearest(to: Path, texts: string[], key = /./): Path | undefined {
+    const search = JSON.stringify([texts, key.source]);
+    let shortest = this.#searches.get(search);
+    if (!shortest) {
+      shortest = new Map();
+      const matches = texts
+        .flatMap((text) => this.#byText.get(text) ?? [])
+        .filter(({ path }) => key.test(String(path.at(-1))))
+        .sort((a, b) => a.path.length - b.path.length);
+      for (const { path } of matches)
+        for (const parent of parentsOf(path)) if (!shortest.has(parent)) shortest.set(parent, path);
+      this.#searches.set(search, shortest);
+    }
+    return shortest.get(parentsOf(to).findLast((it) => shortest.has(it)) ?? '');
+  }
+}
+
+/** '', 'web' and 'web.image' for web.image.tag. */
+function parentsOf(path: Path): string[] {
+  return path.map((_, length) => formatPath(path.slice(0, length)));
+}
