@@ -24,7 +24,7 @@ groups:
             licenselock_workload_locked{job=~".*licenselock.*"} == 0
             unless on (job, namespace, binding) (
               licenselock:binding_at_rest
-              or licenselock_binding_status{reason="Unverified"}
+              or licenselock_binding_status{reason=~"Unverified|FreePlan"}
               or licenselock_binding_seats{state="locked"} > 0
             )
           )
@@ -118,7 +118,7 @@ groups:
             licenselock_gated_pods{job=~".*licenselock.*"} > 0
             unless on (job, namespace, binding) (
               licenselock_binding_enforcement_timestamp_seconds
-              unless on (job, namespace, binding) licenselock_binding_status{reason="Locked"}
+              unless on (job, namespace, binding) licenselock_binding_status{reason=~"Locked|FreePlan"}
             )
           )
 

@@ -13,7 +13,7 @@ interface CheckOptions extends KubeconfigOptions {
 }
 
 const HELP = `
-It exits with 0 once all the bindings are locked, and otherwise says why one is not.
+It exits with 0 once all the bindings are locked or on a free plan, and otherwise says why one is not.
 
 Example:
   licenselock check-install --namespace shop acme-product`;

@@ -4,11 +4,13 @@ import { keyOf, pathOf, SECRETS } from '../kube/resources.ts';
 import type { Marketplace } from '../marketplace/connect.ts';
 import type { Credentials } from '../marketplace/credentials.ts';
 import { Accounts } from '../reconcilers/bindings/accounts.ts';
+import { namesSubscription } from '../model/license/free-plan.ts';
+import { mayHaveLocks } from '../model/license/records.ts';
 import { accountKey } from '../model/objects/view.ts';
 import type { Binding } from '../model/objects/binding.ts';
 import { CREDENTIAL_FLAGS } from './remedy.ts';
 import type { Account } from './cloud.ts';
-import { skipped, type Finding } from './finding.ts';
+import { ok, skipped, type Finding } from './finding.ts';
 import { groupBy } from '../text/group-by.ts';
 import { folderProbe, probesFor } from './probes.ts';
 
@@ -20,12 +22,21 @@ export interface Cloud {
 /** An account to try, or why it cannot be tried. */
 export type Candidate = Account | Finding;
 
+/** With no subscription named, a key is needed only until an earlier lock is released. */
+const needsKey = (binding: Binding): boolean =>
+  namesSubscription(binding.spec) || mayHaveLocks(binding);
+
 export function ownAccount(
   { marketplace, credentials }: Cloud,
   bindings: Binding[],
   folders: string[],
 ): Candidate {
   if (credentials.kind === 'none') {
+    if (bindings.length > 0 && folders.length === 0 && !bindings.some(needsKey))
+      return ok(
+        'Credentials',
+        'No binding needs any: each is on a free plan, with no subscription.',
+      );
     const detail = "The operator's own credentials, roles and endpoints were not tried from here.";
     return skipped('Credentials', detail, `Pass ${CREDENTIAL_FLAGS}.`);
   }
@@ -45,7 +56,7 @@ export async function tenantAccounts(
 ): Promise<Candidate[]> {
   const accounts = new Accounts(client, (it) => marketplace.as(it), credentials);
   const candidates: Candidate[] = [];
-  for (const group of groupBy(bindings, accountKey).values()) {
+  for (const group of groupBy(bindings.filter(needsKey), accountKey).values()) {
     const [{ namespace, spec }] = group;
     if (!spec.credentialsRef) continue;
     const secret = { namespace, name: spec.credentialsRef.name };

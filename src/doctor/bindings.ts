@@ -5,7 +5,13 @@ import { seeStatus } from '../model/license/advice.ts';
 import { count } from '../model/license/problems.ts';
 import { explainNoPods, warnsOfNoPods } from '../reconcilers/bindings/no-pods.ts';
 import { someOf } from '../text/names.ts';
-import { endingSoon, isAnswered, isUnenforced, summarize } from './status/summary.ts';
+import {
+  endingSoon,
+  isAnswered,
+  isUnenforced,
+  summarize,
+  trialIsEnding,
+} from './status/summary.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 import { groupBy } from '../text/group-by.ts';
 
@@ -24,6 +30,7 @@ export function judgeBindings(bindings: Binding[], now: number): Finding[] {
     ...refusing(bindings),
     ...selectingNothing(checked),
     ...ending(checked, now),
+    ...endingTrials(checked, now),
     ...unready(answered.filter((binding) => !summarize(binding).ready)),
   ];
   if (findings.length > 0) return findings;
@@ -123,6 +130,15 @@ function ending(bindings: Binding[], now: number): Finding[] {
   if (!first) return [];
   const detail = `A subscription ends within a week, and will not renew, for ${namesOf(affected)}.`;
   return [warning('Bindings', detail, runStatus(first))];
+}
+
+function endingTrials(bindings: Binding[], now: number): Finding[] {
+  const affected = bindings.filter((binding) => trialIsEnding(binding, now));
+  const [first] = affected;
+  if (!first) return [];
+  return [
+    warning('Bindings', `The trial ends within a week for ${namesOf(affected)}.`, runStatus(first)),
+  ];
 }
 
 const runStatus = (binding: Binding): string => `Run ${seeStatus(binding)}.`;

@@ -4,6 +4,7 @@ import type { BindingReconciler } from '../reconcilers/bindings/reconciler.ts';
 import type { ClusterView } from '../model/objects/view.ts';
 import type { Binding } from '../model/objects/binding.ts';
 import { isLicensed } from '../model/license/coverage.ts';
+import { isOnFreePlan, namesSubscription } from '../model/license/free-plan.ts';
 import { lacksBinding, podsOf } from '../model/targets/pods.ts';
 import { kindAndName } from '../model/targets/target.ts';
 import { podAsWorkload } from '../model/objects/workload.ts';
@@ -64,13 +65,9 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
       name: 'licenselock_binding_info',
       help: "1, with where the binding's licence comes from and how it is enforced.",
       samples: () =>
-        samples(({ spec: { subscription, enforcement } }) => {
-          const source = subscription.claim
-            ? 'Claim'
-            : subscription.folderId
-              ? 'Pool'
-              : 'Subscription';
-          return [[1, { source, mode: enforcement.mode, method: enforcement.method }]];
+        samples(({ spec }) => {
+          const { mode, method } = spec.enforcement;
+          return [[1, { source: sourceOf(spec), mode, method }]];
         }),
     },
     {
@@ -104,6 +101,16 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
       'binding_verified',
       '1 if the last check reached the License Manager. Absent while suspended.',
       verified,
+    ),
+    perBinding(
+      'binding_free_plan',
+      '1 while the free plan or the trial is in force. Absent without spec.freePlan.',
+      ({ spec, status }) => spec.freePlan && isOnFreePlan(spec, status),
+    ),
+    perBinding(
+      'binding_trial_end_timestamp_seconds',
+      'When the trial ends or ended. Absent without spec.freePlan.duration.',
+      ({ status }) => seconds(status.trialEndsAt),
     ),
     perBinding(
       'binding_suspended',
@@ -162,6 +169,12 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
 /** A target that has no gate has no deadline. */
 function heldAfter({ enforcement, podSelector }: BindingStatus): string | undefined {
   return enforcement?.bypassedBy && !podSelector ? undefined : enforcement?.allowedUntil;
+}
+
+function sourceOf(spec: Binding['spec']): string {
+  if (!namesSubscription(spec)) return 'FreePlan';
+  if (spec.subscription.claim) return 'Claim';
+  return spec.subscription.folderId ? 'Pool' : 'Subscription';
 }
 
 function verified({ spec, status, deletedAt }: Binding): Value {

@@ -54,12 +54,15 @@ export function printDiagnosis(it: Diagnosis): void {
     'Pods waiting': someOf(targetState?.waitingPods ?? []),
     'Resource ID': it.resourceId,
     Subscription: describeSubscription(it),
-    Plan: it.plan,
+    Plan: describePlan(it),
     Accepts: describeAccepted(it),
     Policies: describePolicies(it),
     'Held by': holder && `the binding ${holder}`,
     Claim: claim && `product instance ${claim.productInstanceId}, ${claim.state}`,
-    Seats: it.seats && `${it.seats.locked} of ${it.seats.wanted} locked`,
+    Seats:
+      it.seats && it.reason !== 'FreePlan'
+        ? `${it.seats.locked} of ${it.seats.wanted} locked`
+        : undefined,
     Enforcement: describeEnforcement(it),
     'New pods': it.enforcement && (it.resources ? 'start' : describePods(it.enforcement, it)),
     'New objects': it.enforcement && it.resources && describeObjects(it.enforcement, it),
@@ -128,14 +131,20 @@ function describeWorkloads(state: TargetState | undefined): string {
   return someOf(described ?? [], WORKLOADS_NAMED);
 }
 
+function describePlan({ plan, onFreePlan, trialEndsAt }: Summary): string | undefined {
+  if (!plan || !onFreePlan) return plan;
+  return trialEndsAt ? `${plan}, a trial until ${dated(trialEndsAt) ?? ''}` : `${plan}, free`;
+}
+
 function describeSubscription({ subscription, locks }: Summary): string | undefined {
   const { instanceId, folderId, claim } = subscription;
   if (claim?.tokenSecretRef)
     return `from the purchase token in the Secret ${claim.tokenSecretRef.name}`;
   if (claim) return `from the claim of product instance ${claim.productInstanceId ?? ''}`;
   if (folderId) return `any in folder ${folderId}`;
+  if (!instanceId) return 'none';
   const replacement = locks.find((lock) => lock.replaces);
-  return replacement ? `${replacement.instanceId}, in place of ${instanceId ?? ''}` : instanceId;
+  return replacement ? `${replacement.instanceId}, in place of ${instanceId}` : instanceId;
 }
 
 function describeAccepted({

@@ -4,7 +4,7 @@ import { isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { buyAnother, howToReplace, toDelete } from '../../model/license/advice.ts';
 import { wayPastHooks } from '../../model/way-out.ts';
 import { explainNoPods, warnsOfNoPods } from '../../reconcilers/bindings/no-pods.ts';
-import { endingSoon, isAnswered, isUnenforced } from './summary.ts';
+import { endingSoon, isAnswered, isUnenforced, trialIsEnding } from './summary.ts';
 import type { Surroundings } from './surroundings.ts';
 
 interface Case extends Pick<Surroundings, 'targetState' | 'holder'> {
@@ -91,6 +91,7 @@ function podsLeftWaiting({ targetState }: Case): string | undefined {
 }
 
 function expiring({ binding, now }: Case): string | undefined {
+  if (trialIsEnding(binding, now)) return conditionOf(binding.status, 'Expiring')?.message;
   const ending = endingSoon(binding, now);
   if (ending.length === 0) return undefined;
   const list = ending.map((lock) => lock.instanceId).join(', ');

@@ -2,6 +2,7 @@ import { ENFORCED, rowOf } from '../../crds/reasons.ts';
 import { formatSelector } from '../../crds/selector.ts';
 import type { BindingSpec } from '../../crds/spec.ts';
 import { conditionOf, type BindingStatus, type LockStatus } from '../../crds/status.ts';
+import { isOnFreePlan } from '../../model/license/free-plan.ts';
 import { enforces, isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { targetName } from '../../model/objects/identity.ts';
 import { shownTarget } from '../../model/targets/target.ts';
@@ -16,6 +17,7 @@ export interface Summary
       | 'resourceId'
       | 'seats'
       | 'expiresAt'
+      | 'trialEndsAt'
       | 'enforceAfter'
       | 'claim'
       | 'plan'
@@ -41,6 +43,8 @@ export interface Summary
   verified: boolean | undefined;
   /** The reason, while a write of the operator's is refused or hangs. */
   degraded: string | undefined;
+  /** Whether `plan` is the free plan or the trial. */
+  onFreePlan: boolean;
   suspended: boolean;
   terminating: boolean;
 }
@@ -58,6 +62,12 @@ export function endingSoon({ status }: Binding, now: number): LockStatus[] {
     ({ valid, autoRenew, expiresAt }) =>
       valid && !autoRenew && expiresAt && Date.parse(expiresAt) - now < EXPIRY_NOTICE_MS,
   );
+}
+
+/** Whether the plan in force is a trial that ends within a week. */
+export function trialIsEnding({ spec, status }: Binding, now: number): boolean {
+  const leftMs = Date.parse(status.trialEndsAt ?? '') - now;
+  return isOnFreePlan(spec, status) && leftMs > 0 && leftMs < EXPIRY_NOTICE_MS;
 }
 
 export function summarize(binding: Binding): Summary {
@@ -93,6 +103,8 @@ export function summarize(binding: Binding): Summary {
     enforceAfter,
     claim,
     plan: status.plan,
+    onFreePlan: isOnFreePlan(spec, status),
+    trialEndsAt: status.trialEndsAt,
     warning: status.warning,
     locks,
     conditions,

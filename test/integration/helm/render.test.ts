@@ -132,7 +132,22 @@ const withBinding = (change: object) => ({
   bindings: { db: { ...binding, ...change } },
 });
 
+const free = (instanceId = '') => ({
+  bindings: { db: { ...binding, subscription: { instanceId }, freePlan: { name: 'community' } } },
+});
+
+test.each([false, true])(
+  'a free plan needs no credentials, with requireCredentialsRef %s',
+  async (requireCredentialsRef) => {
+    const objects = await render(CHART, { ...free(), requireCredentialsRef });
+
+    expect(argsOf(operatorOf(objects)).join(' ')).not.toMatch(/key-file|token-file|metadata-auth/);
+    expect(find(objects, 'LicenseBinding').spec.subscription).toEqual({});
+  },
+);
+
 test.each([
+  ['a subscription beside a free plan, with no credentials', free('a'), /no credentials/],
   ['no credentials', {}, /no credentials: set one of credentials.serviceAccountKey/],
   [
     'two credentials',

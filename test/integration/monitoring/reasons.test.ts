@@ -25,7 +25,8 @@ withPrometheus('the rules', () => {
     const tests = Object.entries(READY).flatMap(([reason, { licensed, alert }]) =>
       ['Subscription', 'Claim'].map((source) => {
         const lapse = { locked: 0, enforcement: 0, verified: Number(alert !== 'cannotVerify') };
-        const story = () => replica([{ reason, source, ...(!licensed && lapse) }]);
+        const locked = Number(reason === 'Locked');
+        const story = () => replica([{ reason, source, locked, ...(!licensed && lapse) }]);
         const { promql_expr_test: everyMinute, ...rest } = play(
           `${reason} for a ${source}`,
           story,
