@@ -9,7 +9,7 @@ const SOURCE = resolve(import.meta.dirname, '../src');
 const FOLDERS = `
   text async telemetry crds
   kube/login kube controller marketplace settings emulator
-  model/objects model/license model/targets model
+  model/objects model/license model/limits model/targets model
   cluster
   reconcilers reconcilers/enforcement
   reconcilers/bindings/check reconcilers/bindings/locks reconcilers/bindings/claims reconcilers/bindings

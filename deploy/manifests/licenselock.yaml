@@ -478,15 +478,10 @@ spec:
   matchConditions:
     - name: binding-refuses
       expression: >-
-        params.?status.?enforcement.?action.orValue('Allow') in ['Hold',
-        'Evict'] &&
-
-        // After a rollback to 0.2, the operator no longer updates the action,
-        but it does update Ready.
-
-        !params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' &&
-        it.status == 'True') &&
-
+        (dyn(params).?status.?limitEnforcement.hasValue() ||
+          params.?status.?enforcement.?action.orValue('Allow') in ['Hold', 'Evict'] &&
+          // After a rollback to 0.2, the operator no longer updates the action, but it does update Ready.
+          !params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' && it.status == 'True')) &&
         params.spec.?className.orValue('default') == 'default' &&
 
         params.spec.?enforcement.?method.orValue('SchedulingGate') ==
@@ -623,13 +618,40 @@ spec:
           ['kustomize.toolkit.fluxcd.io/name', 'kustomize.toolkit.fluxcd.io/namespace'].all(key,
             key in dyn(params).metadata.?labels.orValue({}) &&
             dyn(object).metadata.?labels.orValue({})[?key].orValue('') == dyn(params).metadata.labels[key]))
+    - name: isCoveredPod
+      expression: variables.isPodOrJob && (variables.isSelected || variables.isTarget)
+        && !variables.isSpared
+    - name: isUnlicensed
+      expression: >-
+        params.?status.?enforcement.?action.orValue('Allow') in ['Hold',
+        'Evict'] &&
+
+        // After a rollback to 0.2, the operator no longer updates the action,
+        but it does update Ready.
+
+        !params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' &&
+        it.status == 'True')
+    - name: limits
+      expression: >-
+        dyn(params).?status.?limitEnforcement.orValue([]).filter(limit,
+          has(limit.refusal) && params.status.observedGeneration == dyn(params).metadata.generation &&
+          (!has(limit.refusal.until) ||
+            timestamp(string(dyn(object).metadata.creationTimestamp)) < timestamp(string(limit.refusal.until)))).filter(limit,
+          limit.refusal.?podSelector.?matchLabels.orValue({}).all(key,
+            key in variables.labels && variables.labels[key] == limit.refusal.podSelector.matchLabels[key]) &&
+          limit.refusal.?podSelector.?matchExpressions.orValue([]).all(term,
+            term.key in variables.labels
+              ? term.operator == 'Exists' ||
+                term.operator == 'In' && variables.labels[term.key] in term.values ||
+                term.operator == 'NotIn' && !(variables.labels[term.key] in term.values)
+              : term.operator in ['DoesNotExist', 'NotIn']))
     - name: isRefused
       expression: >-
         size(variables.refusedResources) > 0
           ? variables.resource in variables.refusedResources && variables.isReached && !variables.isOfOwnRelease
-          : variables.isPodOrJob && (variables.isSelected || variables.isTarget) && !variables.isSpared
+          : variables.isCoveredPod
   validations:
-    - expression: "!variables.isRefused"
+    - expression: "!(variables.isUnlicensed && variables.isRefused)"
       reason: Forbidden
       message: A LicenseBinding has no licence for this workload. `kubectl get
         licensebindings -A` shows which.
@@ -638,6 +660,15 @@ spec:
         string(params.metadata.name) +
 
         ': ' + string(params.status.enforcement.message).replace('\n', ' ')
+    - expression: "!variables.isCoveredPod || size(variables.limits) == 0"
+      reason: Forbidden
+      message: A limit of the product's plan refuses this workload. `kubectl get
+        licensebindings -A` shows which.
+      messageExpression: >-
+        'LicenseBinding ' + string(dyn(params).metadata.namespace) + '/' +
+        string(params.metadata.name) +
+
+        ': ' + string(variables.limits[0].refusal.message)
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -8,11 +8,11 @@ import {
   BINDINGS,
   hasFinalizer,
   isTerminating,
-  refusesPods,
   toBinding,
   type Binding,
   type RawBinding,
 } from '../model/objects/binding.ts';
+import { refusalsIn } from '../model/limits/refusals.ts';
 import { formatLedger, type Ledger } from '../model/objects/ledger.ts';
 import type { ClusterView } from '../model/objects/view.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from './writes.ts';
@@ -75,7 +75,7 @@ export class BindingEditor {
 
   /** `onWritten` runs even if the answer comes after the reconcile has stopped waiting for it. */
   async writeStatus(status: BindingStatus, onWritten?: () => void): Promise<void> {
-    if (refusesPods(status)) await this.#labelAsRefusing().catch(unlessBlocked);
+    if (refusalsIn(status).length > 0) await this.#labelAsRefusing().catch(unlessBlocked);
     const patch = this.#statusPatch(status);
     // guard: an unchanged status is not written
     if (!patch) return onWritten?.();

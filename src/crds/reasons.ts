@@ -312,6 +312,8 @@ export interface ReasonOf {
   Enforced: EnforcedReason;
   Degraded: DegradedReason;
   Expiring: 'EndsSoon';
+  /** docs/plans.md explains these. */
+  OverLimit: 'WithinLimits' | 'OverLimit' | 'LimitEnforced';
   /** These two repeat the reason of another condition, except while a binding is being deleted. */
   Reconciling: ReadyReason | UnverifiedReason | 'Releasing';
   Stalled: ReadyReason;

@@ -1,5 +1,6 @@
 // Only the CRD is made from this. The operator takes its types, and never loads it.
 import * as z from 'zod';
+import { limitEnforcement, limitStatus } from './limit-status.ts';
 import { ENFORCEMENT_METHODS } from './names.ts';
 
 const time = z.string().meta({ format: 'date-time' });
@@ -7,7 +8,7 @@ const time = z.string().meta({ format: 'date-time' });
 const condition = z.object({
   type: z
     .string()
-    .describe('Ready, Verified, Enforced, Expiring, Degraded, Reconciling or Stalled.'),
+    .describe('Ready, Verified, Enforced, Expiring, OverLimit, Degraded, Reconciling or Stalled.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('True, False or Unknown.'),
   reason: z.string().describe('The cause, as one word for programs.'),
   message: z.string().describe('The cause and the fix, for people.'),
@@ -150,11 +151,16 @@ export const statusSchema = z
       .string()
       .optional()
       .describe('The plan that was bought, or the free plan. With seats, if all agree.'),
+    limits: z.array(limitStatus).optional().describe('The usage of each limit of the plan.'),
+    limitEnforcement: z
+      .array(limitEnforcement)
+      .optional()
+      .describe('The grace periods and refusals of limits. The admission policy reads this.'),
     warning: z
       .string()
       .optional()
       .describe(
-        'For kubectl get: any of CannotVerify, EndsSoon, PolicyMissing and NoPods, with commas between.',
+        'For kubectl get: any of CannotVerify, EndsSoon, OverLimit, PolicyMissing and NoPods, with commas between.',
       ),
     problem: z
       .object({
@@ -199,6 +205,8 @@ export type BindingStatus = z.output<typeof statusSchema>;
 export type Condition = z.output<typeof condition>;
 export type LockStatus = z.output<typeof lock>;
 export type Intent = z.output<typeof intent>;
+export type LimitStatus = z.output<typeof limitStatus>;
+export type LimitEnforcement = z.output<typeof limitEnforcement>;
 export type Lapse = z.output<typeof lapse>;
 export type Enforcement = z.output<typeof enforcement>;
 export type Ended = z.output<typeof ended>;

@@ -10,6 +10,7 @@ import { ClusterView } from '../model/objects/view.ts';
 import { Watches } from '../cluster/watches.ts';
 import { PATIENCE_MS } from '../cluster/blocked-writes.ts';
 import type { Policy } from '../reconcilers/environment.ts';
+import { withdrawLimitRefusals } from '../reconcilers/enforcement/withdraw.ts';
 import { licenseMetrics } from './metrics.ts';
 import type { Installation } from '../model/objects/binding.ts';
 import type { ControllerMetrics } from '../telemetry/controller-metrics.ts';
@@ -121,8 +122,13 @@ export class Operator {
   async stop(): Promise<void> {
     const idle = Promise.all(this.#controllers.map((it) => it.stop()));
     await Promise.race([idle, sleep(STOP_PATIENCE_MS, undefined, { ref: false })]);
+    const { cluster, deletionsOnly } = this.#options;
+    const wasCounting = this.isLeader && !deletionsOnly;
     this.#leading = false;
     this.#watching.abort();
+    if (!wasCounting) return;
+    const withdrawn = withdrawLimitRefusals(cluster.client, this.view, Date.now());
+    await Promise.race([withdrawn, sleep(STOP_PATIENCE_MS, undefined, { ref: false })]);
   }
 
   flushEvents(): Promise<void> {

@@ -9,6 +9,7 @@ import type { ClusterView } from '../model/objects/view.ts';
 import { isObserved, isPerPod, isTerminating, type Binding } from '../model/objects/binding.ts';
 import { targetKey } from '../model/objects/identity.ts';
 import { sharersOf } from '../model/license/peers.ts';
+import { hasLimits } from '../model/limits/plan.ts';
 import type { Pod } from '../model/objects/pod.ts';
 import { groupKeyOf, groupKeysOf } from '../model/targets/groups.ts';
 import {
@@ -121,7 +122,13 @@ export function connectTriggers(
     }),
   );
   for (const kind of CONTROLLER_KINDS) view.workloads[kind].onChange(whenChanged(wakeForWorkload));
-  view.pods.onChange(whenChanged(wakeForPod));
+  const wakeForPodChange = whenChanged(wakeForPod);
+  view.pods.onChange((before, after) => {
+    if (!before || !after || isSameUsage(before, after)) return wakeForPodChange(before, after);
+    // Every pod is scheduled once. That, or a resize, matters only to a binding that has limits.
+    bindingsOf(view, after).filter(hasLimits).forEach(wakeBindingSoon);
+    wakeForPodChange({ ...before, nodeName: after.nodeName, milliCpu: after.milliCpu }, after);
+  });
   // A pod may arrive before the ReplicaSet that says whose it is.
   view.replicaSets.onChange(
     whenChanged(({ uid }) => view.pods.find('owner', uid).forEach(wakeForPod)),
@@ -147,6 +154,9 @@ export function connectTriggers(
     }
   }
 }
+
+const isSameUsage = (a: Pod, b: Pod): boolean =>
+  a.nodeName === b.nodeName && a.milliCpu === b.milliCpu;
 
 /** Most updates, such as a pod turning ready, change nothing that we keep. */
 function whenChanged<T extends Stored>(wake: (item: T) => void): (before?: T, after?: T) => void {

@@ -1,3 +1,4 @@
+import type { Limit } from '../../crds/plans.ts';
 import type { ReadyReason } from '../../crds/reasons.ts';
 import type { BindingSpec } from '../../crds/spec.ts';
 import type { LockStatus } from '../../crds/status.ts';
@@ -9,6 +10,7 @@ import { isOnFreePlan, namesSubscription } from './free-plan.ts';
 export interface Plan {
   name: string;
   entitlements: Record<string, string>;
+  limits?: Limit[];
 }
 
 /** The first entry of `spec.plans` that matches, or else Marketplace's own name for the plan. */
@@ -18,7 +20,9 @@ export function planOf(
 ): Plan | undefined {
   const entry = plans?.find(({ templateIds }) => templateIds?.includes(templateId) ?? true);
   const name = entry?.name ?? templateName ?? templateId;
-  return name ? { name, entitlements: entry?.entitlements ?? {} } : undefined;
+  return name
+    ? { name, entitlements: entry?.entitlements ?? {}, limits: entry?.limits }
+    : undefined;
 }
 
 /** The plan that all of a binding's seats agree on. A seat keeps its plan through its grace period. */

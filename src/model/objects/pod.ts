@@ -8,6 +8,7 @@ import {
   SCHEDULING_GATE,
 } from '../../crds/names.ts';
 import type { Labels } from '../../crds/selector.ts';
+import { milliCpuOf } from './cpu.ts';
 
 export type RawPod = KubeObject & Pick<V1Pod, 'spec' | 'status'>;
 
@@ -29,6 +30,9 @@ export interface Pod extends Owned {
   revision: string | undefined;
   /** The node that a DaemonSet made it for, which is known while it still waits at the gate. */
   node: string | undefined;
+  /** The node that the pod runs on, once it is scheduled. Only limits read this and `milliCpu`. */
+  nodeName: string | undefined;
+  milliCpu: number;
   required: boolean;
   /** It has no controller, and Helm, Argo CD or Flux applied it. */
   applied: boolean;
@@ -83,6 +87,8 @@ export function toPod(raw: RawPod, known?: Pod): Pod | undefined {
     revision:
       metadata.labels?.['pod-template-hash'] ?? metadata.labels?.['controller-revision-hash'],
     node: pinnedNode(spec),
+    nodeName: spec?.nodeName,
+    milliCpu: milliCpuOf(spec),
     required: isRequired(raw),
     applied,
     shortLived: !applied && ['Never', 'OnFailure'].includes(spec?.restartPolicy ?? ''),

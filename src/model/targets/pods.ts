@@ -8,6 +8,7 @@ import {
 import type { TargetRef } from '../../crds/spec.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { byAge, isPerPod, type Binding } from '../objects/binding.ts';
+import { hasLimits } from '../limits/plan.ts';
 import { targetKey } from '../objects/identity.ts';
 import type { Owned, Pod } from '../objects/pod.ts';
 import { labelKeys, selectorKeys, selects } from '../objects/labels.ts';
@@ -189,7 +190,12 @@ export function isNeeded(view: ClusterView, pod: Pod): boolean {
 /** Whether its status depends on running pods, and not only on those at the gate. */
 export function dependsOnPods(binding: Binding): boolean {
   const { targetRef, enforcement } = binding.spec;
-  return isPerPod(binding) || targetRef?.kind === 'Pod' || enforcement.mode !== 'Audit';
+  return (
+    isPerPod(binding) ||
+    targetRef?.kind === 'Pod' ||
+    enforcement.mode !== 'Audit' ||
+    hasLimits(binding)
+  );
 }
 
 /** Names the set of pods that a binding covers. When it changes, the pods have to be fetched. */

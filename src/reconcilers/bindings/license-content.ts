@@ -86,6 +86,11 @@ export function licenseData(
     expiresAt: status.expiresAt ?? null,
     enforceAfter: Date.parse(enforceAfter) > now ? enforceAfter : undefined,
     ...planFields(plan),
+    limits:
+      status.limits &&
+      Object.fromEntries(
+        status.limits.map(({ name, used, max, unit }) => [name, { used, max, unit }]),
+      ),
     seats: { wanted: status.seats?.wanted ?? 0, locked: status.seats?.locked ?? 0 },
     subscriptions: valid.map((lock) => {
       const subscription = read.get(lock.instanceId);

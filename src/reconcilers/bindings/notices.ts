@@ -10,6 +10,7 @@ import type { Environment } from '../environment.ts';
 import { subjectOf, usesPolicy, type Binding } from '../../model/objects/binding.ts';
 import { count } from '../../model/license/problems.ts';
 import type { Desired } from '../../model/desired.ts';
+import { warnsOfLimit } from '../../model/limits/report.ts';
 import { explainPause } from './enforcement.ts';
 import { explainNoPods, warnsOfNoPods } from './no-pods.ts';
 
@@ -34,7 +35,18 @@ export function transitions(before: BindingStatus, after: BindingStatus): Notice
     if (good && !was && type !== 'Ready') return [];
     return { type: good ? 'Normal' : 'Warning', reason: is.reason, note: is.message };
   });
-  return [...changed, ...planChange(before, after)];
+  return [...changed, ...planChange(before, after), ...limitChange(before, after)];
+}
+
+/** These events follow the warning and not the condition, so that a rollout's extra pod makes none. */
+function limitChange(before: BindingStatus, after: BindingStatus): Notice[] {
+  const [was, is] = [conditionOf(before, 'OverLimit'), conditionOf(after, 'OverLimit')];
+  if (!is) return [];
+  const isNews = warnsOfLimit(after)
+    ? !warnsOfLimit(before) || was?.reason !== is.reason
+    : warnsOfLimit(before) && is.status === 'False';
+  const type = is.status === 'True' ? 'Warning' : 'Normal';
+  return isNews ? [{ type, reason: is.reason, note: is.message }] : [];
 }
 
 /** The events for two things that change no condition's reason: NoPods, and a pause of eviction. */

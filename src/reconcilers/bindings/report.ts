@@ -4,12 +4,14 @@ import { sameJson } from '../../kube/merge-patch.ts';
 import type { Desired } from '../../model/desired.ts';
 import { isPerPod, isTerminating, type Binding } from '../../model/objects/binding.ts';
 import type { Logger } from '../../telemetry/log.ts';
+import { UsageMeter } from '../../model/limits/usage.ts';
 import type { Environment } from '../environment.ts';
 import type { CheckResult } from './check/result.ts';
 import { LicensePublisher } from './license-publisher.ts';
 import { PodSearch } from './no-pods.ts';
 import { announce, coverageNotices, transitions } from './notices.ts';
-import { deriveStatus, nextDeadline } from './status.ts';
+import { deriveStatus, nextDeadline, type Written } from './status.ts';
+import { UsagePace } from './usage-pace.ts';
 
 /** A status with 1,000 seats is 350 kB, so there the names of their pods may lag by five seconds. */
 const POD_LAG_MS_PER_SEAT = 5;
@@ -21,6 +23,8 @@ export class Reporter {
   #podsChangedAt: number | undefined;
 
   readonly #podSearch: PodSearch;
+  readonly #meter = new UsageMeter();
+  readonly #pace = new UsagePace();
 
   constructor(private readonly env: Environment) {
     this.#podSearch = new PodSearch(env);
@@ -44,9 +48,13 @@ export class Reporter {
     const { binding } = desired;
     const noPods = await this.#podSearch.findsNoPods(desired);
     const [now, elapsed] = [env.now(), env.elapsed()];
+    const derive = (written?: Written): BindingStatus => {
+      const inputs = { secrets, noPods, meter: this.#meter, ...written };
+      return this.#pace.pace(binding.status, deriveStatus(desired, result, now, inputs), elapsed);
+    };
 
     // The Secret goes first: the status lets pods in, and a pod should start with its key.
-    let status = deriveStatus(desired, result, now, { secrets, noPods });
+    let status = derive();
     const secretName = binding.spec.licenseSecretName ?? binding.status.licenseSecretName;
     const published =
       secretName && !binding.invalid && !isTerminating(binding)
@@ -59,8 +67,7 @@ export class Reporter {
         : undefined;
     editor.writes.settle();
     const degraded = env.blocked.degraded(binding);
-    if (published ?? degraded)
-      status = deriveStatus(desired, result, now, { secrets, noPods, degraded, ...published });
+    if (published ?? degraded) status = derive({ degraded, ...published });
 
     const notices = [
       ...(result.notices ?? []),
@@ -71,6 +78,7 @@ export class Reporter {
     const changesAt = Math.min(
       nextDeadline(desired, status, now) - now + elapsed,
       this.#podSearch.dueAt,
+      this.#pace.dueAt,
     );
     if (writeAt > elapsed) return Math.min(writeAt, changesAt);
     this.#podsChangedAt = undefined;
@@ -78,6 +86,7 @@ export class Reporter {
       announce(env, binding, notices);
       logReadiness(env.log, binding, status);
     });
+    this.#pace.noteWritten(binding.status, status, elapsed);
     return changesAt;
   }
 

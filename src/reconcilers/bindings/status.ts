@@ -16,6 +16,8 @@ import { decide, lapsesOf } from '../../model/decision.ts';
 import { namesSubscription, trialEndOf } from '../../model/license/free-plan.ts';
 import { commonPlan, freePlanApplies } from '../../model/license/plans.ts';
 import { injectionStart, isInjecting, SHORT_LIVED_MS } from '../../model/targets/bypass.ts';
+import { limitDeadlines, reportLimits, warningAt } from '../../model/limits/report.ts';
+import { UsageMeter } from '../../model/limits/usage.ts';
 import { describeDecision } from './enforcement.ts';
 import { explainNoPods } from './no-pods.ts';
 import { endingLocks, endsSoon, NOTICE_MS, trialEndsSoon, warningOf } from './warnings.ts';
@@ -33,6 +35,8 @@ export interface Written {
   degraded?: Degraded;
   /** The podSelector has matched no pod for ten minutes. */
   noPods?: boolean;
+  /** The totals of the last reconcile. They save work, and change no result. */
+  meter?: UsageMeter;
 }
 
 /** Every field is named, since the editor removes no other. */
@@ -43,7 +47,14 @@ export function deriveStatus(
   desired: Desired,
   result: CheckResult,
   now: number,
-  { secrets, secretProblem, leftoverSecret, degraded, noPods = false }: Written = {},
+  {
+    secrets,
+    secretProblem,
+    leftoverSecret,
+    degraded,
+    noPods = false,
+    meter = new UsageMeter(),
+  }: Written = {},
 ): WholeStatus {
   const { binding, seats, wanted } = desired;
   const { spec, status } = binding;
@@ -65,6 +76,11 @@ export function deriveStatus(
   const expiring = ending && condition(binding, 'Expiring', true, ending, now);
   const selector = spec.podSelector && formatSelector(spec.podSelector);
   const locked = seats.filter((seat) => coverage.isLicensed(seat.number, now)).length;
+  const plan = isFree ? spec.freePlan : commonPlan(spec, facts, now);
+  const usages = meter.measure(plan?.limits ?? [], desired.pods);
+  const limits = plan && reportLimits(binding, plan.name, usages, now);
+  const overLimit =
+    limits && condition(binding, 'OverLimit', limits.condition.isOver, limits.condition, now);
 
   return {
     observedGeneration: binding.generation,
@@ -80,8 +96,11 @@ export function deriveStatus(
     ended: result.ended,
     claim: result.claim,
     rejectedToken: result.rejectedToken,
-    plan: (isFree ? spec.freePlan : commonPlan(spec, facts, now))?.name,
+    plan: plan?.name,
+    limits: limits?.limits,
+    limitEnforcement: unlessEmpty(limits?.enforcement),
     warning: warningOf(binding, verified, expiring, {
+      overLimit: warningAt(overLimit) <= now,
       policyMissing: Boolean(desired.policyGap),
       noPods,
     }),
@@ -106,6 +125,7 @@ export function deriveStatus(
       verified,
       enforced && condition(binding, 'Enforced', enforced.holds, enforced, now),
       expiring,
+      overLimit,
       degraded && condition(binding, 'Degraded', true, degraded, now),
       progressCondition(
         binding,
@@ -128,6 +148,7 @@ export function nextDeadline(
   const deadlines = [
     releaseAt ?? 0,
     recountAt,
+    ...limitDeadlines(binding, status),
     coverage.trustedUntil,
     coverage.freeUntil - NOTICE_MS,
     coverage.freeUntil,

@@ -50,12 +50,13 @@ export function warningOf(
   binding: Binding,
   verified: Condition | undefined,
   expiring: Condition | undefined,
-  { policyMissing, noPods }: { policyMissing: boolean; noPods: boolean },
+  { overLimit, policyMissing, noPods }: Record<'overLimit' | 'policyMissing' | 'noPods', boolean>,
 ): string | undefined {
   const unverified = verified?.status === 'False' && isWatched(binding);
   const warnings = [
     unverified && 'CannotVerify',
     expiring?.reason,
+    overLimit && isWatched(binding) && 'OverLimit',
     policyMissing && 'PolicyMissing',
     noPods && 'NoPods',
   ];

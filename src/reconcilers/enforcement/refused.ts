@@ -17,6 +17,7 @@ import {
   type RawWorkload,
   type Workload,
 } from '../../model/objects/workload.ts';
+import { limitRefusalFor, refusalsIn } from '../../model/limits/refusals.ts';
 import { bindingsCovering } from '../../model/targets/pods.ts';
 import type { Environment, Reconciler } from '../environment.ts';
 import { Shortfalls, type Shortfall, type ShortfallList } from './shortfalls.ts';
@@ -39,8 +40,23 @@ interface Waking {
   notBefore: number;
 }
 
-const isRefusing = (binding: Binding): boolean =>
-  refusesPods(binding.status) && enforces(binding) && usesPolicy(binding);
+const refusalsOf = (binding: Binding): string[] =>
+  enforces(binding) && usesPolicy(binding) ? refusalsIn(binding.status) : [];
+
+const isRefusing = (binding: Binding): boolean => refusalsOf(binding).length > 0;
+
+/** Whether a pod that was refused before this change of a binding may be let in after it. */
+function mayHaveRelented(before: Binding, after: Binding | undefined): boolean {
+  const remaining = after?.spec === before.spec ? refusalsOf(after) : [];
+  return refusalsOf(before).some((it) => !remaining.includes(it));
+}
+
+/**
+ * Whether the last operator may have stopped before it woke the workloads. A limit with `max: 0` keeps
+ * the label on for good, so a binding that only limits make refuse is checked at each start.
+ */
+const mayBeUnfinished = (binding: Binding): boolean =>
+  binding.labelledRefusing && !(isRefusing(binding) && refusesPods(binding.status));
 
 /**
  * Wakes the workloads whose pods the admission policy refused, once their binding allows pods again.
@@ -62,9 +78,7 @@ export class RefusedReconciler {
   noteBinding(before: Binding | undefined, after: Binding | undefined): void {
     const refuser = before ?? after;
     if (!refuser || !this.#env.view.serves(refuser)) return;
-    const refuses = after !== undefined && isRefusing(after);
-    const wasRefusing = before ? isRefusing(before) : refuser.labelledRefusing;
-    if (wasRefusing && (!refuses || refuser.spec !== after.spec))
+    if (before ? mayHaveRelented(before, after) : mayBeUnfinished(refuser))
       this.#wakings.set(keyOf(refuser), {
         refuser,
         since: this.#env.elapsed(),
@@ -82,8 +96,14 @@ export class RefusedReconciler {
     const { view, recorder } = this.#env;
     if (!after?.failing || before?.failing) return;
     for (const binding of bindingsCovering(view, after, after.failing)) {
-      if (!view.serves(binding) || !isRefusing(binding) || sparesPods(binding)) continue;
-      const note = `LicenseBinding ${keyOf(binding)}: ${binding.status.enforcement?.message ?? ''}`;
+      if (!view.serves(binding) || !isRefusing(binding)) continue;
+      const { status } = binding;
+      const isUnlicensed = refusesPods(status) && !sparesPods(binding);
+      const why = isUnlicensed
+        ? status.enforcement?.message
+        : limitRefusalFor(status, after.failing);
+      if (!why) continue;
+      const note = `LicenseBinding ${keyOf(binding)}: ${why}`;
       recorder.record(subjectOfWorkload(after), { type: 'Warning', reason: 'PodsRefused', note });
     }
   }
@@ -140,8 +160,8 @@ export class RefusedReconciler {
   /** Returns true if the label needs no more work. Otherwise the binding's next change queues it again. */
   async #unlabel(binding: Binding | undefined, writes: Writes): Promise<boolean> {
     if (!binding?.labelledRefusing || isRefusing(binding)) return true;
-    // While the status still says Hold or Evict, the binding's reconciler would put the label back.
-    if (refusesPods(binding.status)) return false;
+    // While the status still has a refusal, the binding's reconciler would put the label back.
+    if (refusalsIn(binding.status).length > 0) return false;
     const { name, resourceVersion } = binding;
     const metadata = { resourceVersion, labels: { [REFUSING_LABEL]: null } };
     const write = writeOf(

@@ -648,9 +648,91 @@ spec:
                 plan:
                   description: The plan that was bought, or the free plan. With seats, if all agree.
                   type: string
+                limits:
+                  description: The usage of each limit of the plan.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        description: The limit's name.
+                      unit:
+                        type: string
+                        description: Pods, Nodes or CPU.
+                      used:
+                        type: integer
+                        description: How much is in use. It may lag by 10 s, unless the limit was crossed.
+                        format: int64
+                      max:
+                        type: integer
+                        description: The most that the plan allows.
+                        format: int64
+                    x-kubernetes-preserve-unknown-fields: true
+                limitEnforcement:
+                  description: The grace periods and refusals of limits. The admission policy reads this.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        description: The limit's name.
+                      terms:
+                        type: string
+                        description: A fingerprint of the plan's name and the limit. A change starts a new grace period.
+                      overSince:
+                        description: When the grace period began.
+                        type: string
+                        format: date-time
+                      withinSince:
+                        description: Since when the usage has been back within the limit.
+                        type: string
+                        format: date-time
+                      refusal:
+                        description: Present while new pods of the limit are refused.
+                        type: object
+                        properties:
+                          podSelector:
+                            description: The limit's selector.
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: As in the spec.
+                                type: object
+                                additionalProperties:
+                                  type: string
+                              matchExpressions:
+                                description: As in the spec.
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    key:
+                                      type: string
+                                      description: As in the spec.
+                                    operator:
+                                      type: string
+                                      description: As in the spec.
+                                    values:
+                                      description: As in the spec.
+                                      type: array
+                                      items:
+                                        type: string
+                                  x-kubernetes-preserve-unknown-fields: true
+                            x-kubernetes-preserve-unknown-fields: true
+                          message:
+                            type: string
+                            description: What whoever creates such a pod is told.
+                          until:
+                            description: When the refusal ends, unless the operator renews it. Absent if max is 0.
+                            type: string
+                            format: date-time
+                        x-kubernetes-preserve-unknown-fields: true
+                    x-kubernetes-preserve-unknown-fields: true
                 warning:
-                  description: "For kubectl get: any of CannotVerify, EndsSoon, PolicyMissing and NoPods, with commas
-                    between."
+                  description: "For kubectl get: any of CannotVerify, EndsSoon, OverLimit, PolicyMissing and NoPods,
+                    with commas between."
                   type: string
                 problem:
                   description: What the License Manager last said was wrong. It stands through an outage.
@@ -739,7 +821,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: Ready, Verified, Enforced, Expiring, Degraded, Reconciling or Stalled.
+                        description: Ready, Verified, Enforced, Expiring, OverLimit, Degraded, Reconciling or Stalled.
                       status:
                         type: string
                         description: True, False or Unknown.

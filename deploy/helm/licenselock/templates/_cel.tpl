@@ -18,10 +18,15 @@ params.spec.?enforcement.?mode.orValue('Audit') in ['Gate', 'Evict'] &&
 
 {{/* Whether a selector matches, as matchesSelector in src/crds/selector.ts decides it. Takes the selector's field in the spec, and the labels. */}}
 {{- define "licenselock.cel.matches" -}}
-{{- $selector := printf "params.spec.?%s" (first .) -}}
+{{- include "licenselock.cel.matchesAt" (list "params.spec" (first .) (last .)) -}}
+{{- end -}}
+
+{{/* The same for a selector anywhere. Takes the object that has the selector, its field, and the labels. */}}
+{{- define "licenselock.cel.matchesAt" -}}
+{{- $selector := printf "%s.?%s" (first .) (index . 1) -}}
 {{- $labels := last . -}}
 {{ $selector }}.?matchLabels.orValue({}).all(key,
-  key in {{ $labels }} && {{ $labels }}[key] == params.spec.{{ first . }}.matchLabels[key]) &&
+  key in {{ $labels }} && {{ $labels }}[key] == {{ first . }}.{{ index . 1 }}.matchLabels[key]) &&
 {{ $selector }}.?matchExpressions.orValue([]).all(term,
   term.key in {{ $labels }}
     ? term.operator == 'Exists' ||
@@ -87,4 +92,23 @@ dyn(object).metadata.?managedFields.orValue([]).exists(it, it.?manager.orValue('
 ['kustomize.toolkit.fluxcd.io/name', 'kustomize.toolkit.fluxcd.io/namespace'].all(key,
   key in {{ $ownLabels }} &&
   {{ $labels }}[?key].orValue('') == dyn(params).metadata.labels[key])
+{{- end -}}
+
+{{/* Whether the binding's status says that it has no licence, and that its grace period is over. */}}
+{{- define "licenselock.cel.isUnlicensed" -}}
+params.?status.?enforcement.?action.orValue('Allow') in ['Hold', 'Evict'] &&
+// After a rollback to 0.2, the operator no longer updates the action, but it does update Ready.
+!params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' && it.status == 'True')
+{{- end -}}
+
+{{/*
+The entries of status.limitEnforcement that refuse pods now. The policy cannot count, so it obeys an entry
+only while the entry must still be true: the spec has not changed since the operator wrote it, and it has
+not run out. CEL has no clock, but the API server has just set the new object's creationTimestamp.
+*/}}
+{{- define "licenselock.cel.refusingLimits" -}}
+dyn(params).?status.?limitEnforcement.orValue([]).filter(limit,
+  has(limit.refusal) && params.status.observedGeneration == dyn(params).metadata.generation &&
+  (!has(limit.refusal.until) ||
+    timestamp(string(dyn(object).metadata.creationTimestamp)) < timestamp(string(limit.refusal.until))))
 {{- end -}}

@@ -1,6 +1,7 @@
 {{- /*
 Refuses what a LicenseBinding covers, while the binding's status says Hold or Evict. That is new pods
 and Jobs or, if the binding has enforcement.resources, new objects of those resources instead.
+It also refuses the new pods and Jobs of a limit, while status.limitEnforcement says so.
 
 The API server evaluates the policy once for each LicenseBinding that it is given, which slows down the
 creation of every pod. So it is given only the bindings that the operator has labelled as refusing.
@@ -38,9 +39,8 @@ spec:
   matchConditions:
     - name: binding-refuses
       expression: |-
-        params.?status.?enforcement.?action.orValue('Allow') in ['Hold', 'Evict'] &&
-        // After a rollback to 0.2, the operator no longer updates the action, but it does update Ready.
-        !params.status.?conditions.orValue([]).exists(it, it.type == 'Ready' && it.status == 'True') &&
+        (dyn(params).?status.?limitEnforcement.hasValue() ||
+          {{- include "licenselock.cel.isUnlicensed" . | nindent 10 }}) &&
         params.spec.?className.orValue('default') == '{{ $class }}' &&
         {{- include "licenselock.cel.enforcesBy" "AdmissionPolicy" | nindent 8 }} &&
         params.spec.?lockPer.orValue('Workload') == 'Workload' &&
@@ -108,20 +108,37 @@ spec:
         // Operators copy the annotations of an object to the objects that they make for it.
         size(variables.controllers) == 0 &&
         ({{ include "licenselock.cel.isOfOwnRelease" . | indent 10 | trim }})
+    - name: isCoveredPod
+      expression: |-
+        variables.isPodOrJob && (variables.isSelected || variables.isTarget) && !variables.isSpared
+    - name: isUnlicensed
+      expression: |-
+        {{- include "licenselock.cel.isUnlicensed" . | nindent 8 }}
+    - name: limits
+      expression: |-
+        {{- include "licenselock.cel.refusingLimits" . | nindent 8 }}.filter(limit,
+          {{- include "licenselock.cel.matchesAt" (list "limit.refusal" "podSelector" "variables.labels") | nindent 10 }})
     - name: isRefused
       expression: |-
         size(variables.refusedResources) > 0
           ? variables.resource in variables.refusedResources && variables.isReached && !variables.isOfOwnRelease
-          : variables.isPodOrJob && (variables.isSelected || variables.isTarget) && !variables.isSpared
+          : variables.isCoveredPod
   validations:
     - expression: |-
-        !variables.isRefused
+        !(variables.isUnlicensed && variables.isRefused)
       reason: Forbidden
       message: A LicenseBinding has no licence for this workload. `kubectl get licensebindings -A` shows which.
       {{- /* The API server drops a message that has a line break, or more than 5 KiB. dyn() is for 1.30, where the type of a parameter has no namespace. */}}
       messageExpression: |-
         'LicenseBinding ' + string(dyn(params).metadata.namespace) + '/' + string(params.metadata.name) +
         ': ' + string(params.status.enforcement.message).replace('\n', ' ')
+    - expression: |-
+        !variables.isCoveredPod || size(variables.limits) == 0
+      reason: Forbidden
+      message: A limit of the product's plan refuses this workload. `kubectl get licensebindings -A` shows which.
+      messageExpression: |-
+        'LicenseBinding ' + string(dyn(params).metadata.namespace) + '/' + string(params.metadata.name) +
+        ': ' + string(variables.limits[0].refusal.message)
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding
