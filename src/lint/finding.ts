@@ -24,6 +24,7 @@ export const RULES = {
   'not-covered': 'warning',
   'not-gated': 'warning',
   'hook-needs-license': 'warning',
+  'missing-license-key': 'warning',
   'policy-missing': 'warning',
   'blocks-cluster': 'warning',
   'selects-licenselock': 'warning',

@@ -2,6 +2,7 @@ import { COVERAGE_CHECKS, SPEC_CHECKS, type Release } from './binding-checks.ts'
 import { isBinding, readBinding } from './bindings.ts';
 import { coverageOf } from './coverage.ts';
 import type { Finding } from './finding.ts';
+import { checkLicenseKeys } from './license-keys.ts';
 import { labelsAt, mayMakePods, type Manifest } from './manifests.ts';
 import { checkNeighbours } from './neighbours.ts';
 import { checkPolicyReach } from './policy-reach.ts';
@@ -49,6 +50,7 @@ export function checkRelease(
   }
   for (const check of [checkServed, checkNeighbours, checkPolicyReach])
     findings.push(...check(others, release));
+  findings.push(...checkLicenseKeys(release));
   return release;
 }
 
