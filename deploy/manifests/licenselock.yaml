@@ -180,6 +180,12 @@ rules:
       - list
       - watch
   - apiGroups:
+      - licenselock.dev
+    resources:
+      - licensebindings
+    verbs:
+      - list
+  - apiGroups:
       - ""
     resources:
       - events
@@ -392,6 +398,12 @@ spec:
                   name: licenselock
                   key: clusterId
                   optional: true
+            - name: LICENSELOCK_EXEC_NAMESPACE
+              valueFrom:
+                fieldRef:
+                  fieldPath: metadata.namespace
+            - name: LICENSELOCK_EXEC_DEPLOYMENT
+              value: licenselock
             - name: LICENSELOCK_ADMISSION_POLICY
               value: licenselock.licenselock.licenselock.dev
             - name: LICENSELOCK_CLASS

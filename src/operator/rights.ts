@@ -26,7 +26,7 @@ export type Need =
   | 'clusterId'
   /** The release includes the ValidatingAdmissionPolicy. */
   | 'policy'
-  /** The policy may have refused a workload's pods, now or under an earlier revision. */
+  /** The policy may refuse a workload's pods, in this revision or in one that is rolled back to it. */
   | 'waking'
   /** A binding has a `namespaceSelector`. */
   | 'otherNamespaces'
@@ -207,6 +207,14 @@ const IN_OTHER_NAMESPACES: Right[] = [
 ];
 
 const FOR_COMMANDS: Right[] = [
+  // This is not worth a ClusterRole of its own: without it, both commands keep to one namespace.
+  {
+    purpose: 'see the bindings of all namespaces, for `status -A` and `locks orphans`',
+    when: ['commands', 'clusterRole'],
+    where: 'cluster',
+    ...BINDINGS,
+    verbs: ['list'],
+  },
   {
     purpose: 'put its log into a support bundle',
     when: ['commands'],

@@ -19,13 +19,17 @@ export class Application {
     readonly chart: string,
   ) {}
 
-  /** Renders with no cluster, dry-runs, runs the PreSync hooks, applies, and prunes. */
-  async sync(values: object): Promise<void> {
+  /** Renders with no cluster, dry-runs, runs the PreSync hooks, applies beside the Sync hooks, and prunes. */
+  async sync(values: object, kinds = ['apps/v1/Deployment']): Promise<void> {
     const { buyer, chart } = this;
     const args = ['template', 'acme', chart, '--include-crds', `--namespace=${buyer.namespace}`];
-    const { stdout } = await helm('helm3', [...args, '--api-versions=apps/v1/Deployment'], {
-      values,
-    });
+    const { stdout } = await helm(
+      'helm3',
+      [...args, ...kinds.map((it) => `--api-versions=${it}`)],
+      {
+        values,
+      },
+    );
     const all = parseObjects(stdout).filter(
       (it) => annotation(it, 'argocd.argoproj.io/hook') !== 'Skip',
     );
@@ -35,12 +39,11 @@ export class Application {
 
     const checked = objects.filter((it) => !hasOption(it, 'SkipDryRunOnMissingResource=true'));
     await this.#kubectl(['apply', '--dry-run=client'], checked);
-    const preSync = hooks('pre-install');
-    await this.#kubectl(['create'], preSync);
-    const jobs = preSync.filter(({ kind }) => kind === 'Job');
-    await this.#kubectl(['wait', '--for=condition=Complete', '--timeout=90s'], jobs);
-    await this.#kubectl(['delete'], preSync);
+    // An object's own Argo CD annotation wins over its Helm hook.
+    const inSync = all.filter((it) => annotation(it, 'argocd.argoproj.io/hook') === 'Sync');
+    await this.#run(hooks('pre-install').filter((it) => !inSync.includes(it)));
     await this.#kubectl(['apply'], objects);
+    await this.#run(inSync);
 
     const isSame = (a: Json, b: Json) => a.kind === b.kind && a.metadata.name === b.metadata.name;
     const dropped = this.#tracked.filter((old) => !objects.some((it) => isSame(it, old)));
@@ -53,6 +56,16 @@ export class Application {
   async delete(): Promise<void> {
     expect(this.#deleteHooks).toEqual([]);
     await this.#remove(this.#tracked.filter((it) => !hasOption(it, 'Delete=false')));
+  }
+
+  async #run(hook: Json[]): Promise<void> {
+    await this.#kubectl(['create'], hook);
+    const jobs = hook.filter(({ kind }) => kind === 'Job');
+    // The test's kubelet pulls nothing. A real one could not start the pod without these Secrets.
+    for (const { name } of jobs.flatMap((it) => it.spec.template.spec.imagePullSecrets ?? []))
+      await this.buyer.get('secrets', name);
+    await this.#kubectl(['wait', '--for=condition=Complete', '--timeout=90s'], jobs);
+    await this.#kubectl(['delete'], hook);
   }
 
   /** All at once and in the foreground, which takes a Deployment's pods before the Deployment. */

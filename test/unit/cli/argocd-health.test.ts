@@ -9,6 +9,7 @@ const script = data['resource.customizations.health.licenselock.dev_LicenseBindi
 const lua = await new LuaFactory().createEngine({ enableProxy: false });
 afterAll(() => lua.global.close());
 
+const gate = { enforcement: { mode: 'Gate' } };
 const locked = condition('Ready', 'True', 'Locked');
 const unready = (reason) => condition('Ready', 'False', reason);
 const having = (...conditions) => ({ status: { observedGeneration: 2, conditions } });
@@ -47,9 +48,17 @@ test.each([
     'Degraded',
     'about GateBlocked',
   ],
-  ['suspend', { ...having(locked), spec: { suspend: true } }, 'Suspended', 'spec.suspend'],
+  ['suspend', { ...having(locked), spec: { ...gate, suspend: true } }, 'Healthy', 'spec.suspend'],
+  ['suspend and no operator', { spec: { ...gate, suspend: true } }, 'Healthy', 'spec.suspend'],
+  [
+    'Audit and no licence',
+    { ...having(unready('SubscriptionExpired')), spec: { enforcement: { mode: 'Audit' } } },
+    'Healthy',
+    'about SubscriptionExpired',
+  ],
+  ['the default mode and no operator', { spec: {} }, 'Healthy', 'not answered'],
 ])('to Argo CD, a binding with %s', async (_, parts, status, message) => {
-  lua.global.set('obj', { metadata: { generation: 2 }, spec: {}, ...parts });
+  lua.global.set('obj', { metadata: { generation: 2 }, spec: gate, ...parts });
   // Argo CD opens none of these libraries unless it is told to.
   expect(await lua.doString(`string, math, io = nil\n${script}`)).toEqual({
     status,

@@ -9,11 +9,18 @@ data:
     end
     local ready, blocked = conditions.Ready, conditions.Degraded
 
+    -- Any other status than Healthy fails a sync or keeps it from ending. A binding that enforces
+    -- nothing must not do that, whether or not the operator runs.
+    if obj.spec.suspend then
+      return { status = "Healthy", message = "Nothing is checked or enforced while spec.suspend is set." }
+    end
+    if ((obj.spec.enforcement or {}).mode or "Audit") == "Audit" then
+      local message = ready and ready.message or "The operator has not answered yet."
+      return { status = "Healthy", message = "Mode Audit only reports. " .. message }
+    end
+
     if ready == nil or status.observedGeneration ~= obj.metadata.generation then
       return { status = "Progressing", message = "The operator has not answered this spec yet." }
-    end
-    if obj.spec.suspend then
-      return { status = "Suspended", message = "Nothing is checked or enforced while spec.suspend is set." }
     end
     if blocked ~= nil and blocked.status == "True" then
       return { status = "Degraded", message = blocked.message }

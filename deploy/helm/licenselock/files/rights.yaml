@@ -150,6 +150,12 @@ operator:
     verbs: [create]
     when: [evictionElsewhere]
     where: cluster
+  - purpose: see the bindings of all namespaces, for `status -A` and `locks orphans`
+    when: [commands, clusterRole]
+    where: cluster
+    group: licenselock.dev
+    resources: [licensebindings]
+    verbs: [list]
   - purpose: put its log into a support bundle
     when: [commands]
     where: own

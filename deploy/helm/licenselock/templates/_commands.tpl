@@ -1,8 +1,17 @@
-{{/* What an admin can do with kubectl and the operator's image alone. */}}
+{{/* Support for an admin who has only kubectl and the operator's image, and so runs our commands in its pod. */}}
 
 {{/*
-The operator's flags once more, as variables: a command that `kubectl exec` starts inherits the
-container's variables, and not its arguments.
+Variables that tell our program where an admin can run it. With them, a message that advises a command
+gives it in full, as in `kubectl -n shop exec deploy/acme-licenselock -- licenselock doctor -n shop`.
+*/}}
+{{- define "licenselock.execVariables" -}}
+- {name: LICENSELOCK_EXEC_NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
+- {name: LICENSELOCK_EXEC_DEPLOYMENT, value: {{ include "licenselock.fullname" . | quote }}}
+{{- end -}}
+
+{{/*
+The operator's flags, repeated as variables. A command that `kubectl exec` starts inherits the container's
+variables but not its arguments, and it needs the same class, key and endpoint as the operator.
 */}}
 {{- define "licenselock.flagVariables" -}}
 {{- $variables := dict -}}
@@ -71,10 +80,13 @@ A deleted binding does not go. Let it go, then unlink its subscription in the cl
 {{- end }}
 {{- end -}}
 
-{{/* Annotations that lead from a binding to its values and to the notes. Takes the context and the binding's key in the values. */}}
+{{/*
+Annotations that tell the reader of a binding which Helm value defines it, and how to see the notes above.
+Takes the context and the binding's key in the values.
+*/}}
 {{- define "licenselock.adviceAnnotations" -}}
 {{- $context := first . -}}
-{{- /* acme/charts/licenselock/templates */ -}}
+{{- /* The base path, such as acme/charts/licenselock/templates, shows under which keys our values lie. */ -}}
 {{- $charts := trimSuffix "/templates" $context.Template.BasePath | splitList "/charts/" | rest -}}
 licenselock.dev/values-path: {{ concat $charts (list "bindings" (last . | replace "." "\\.")) | join "." | quote }}
 licenselock.dev/help: kubectl -n {{ $context.Release.Namespace }} describe configmap {{ include "licenselock.fullname" $context }}

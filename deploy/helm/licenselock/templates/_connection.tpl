@@ -1,8 +1,9 @@
 {{/* How the operator reaches the License Manager. */}}
 
 {{/*
-The cluster ID outlives the cluster: a restored ConfigMap comes before kube-system's new UID.
-Empty where Helm cannot look things up (helm template, Argo CD); the operator then reads the UID.
+The cluster ID: from the values, else from the release's ConfigMap, else the UID of kube-system. The
+ConfigMap comes before the UID so that a backup that is restored into a new cluster keeps its locks.
+It is empty where Helm cannot look things up (helm template, Argo CD). The operator then reads the UID.
 */}}
 {{- define "licenselock.clusterId" -}}
 {{- $id := trim .Values.clusterId -}}

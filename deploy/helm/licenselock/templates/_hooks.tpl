@@ -49,7 +49,7 @@ operator on each node the hook could never be scheduled, so the hook's pod drops
   {{- if not $lasts }}{{ $_ := unset $spec "priorityClassName" }}{{ end -}}
 {{- end -}}
 
-{{- $env := deepCopy $values.extraEnv -}}
+{{- $env := concat (include "licenselock.execVariables" $context | fromYamlArray) (deepCopy $values.extraEnv | default list) -}}
 {{- range $env -}}
   {{- range pick (.valueFrom | default dict) "secretKeyRef" "configMapKeyRef" }}{{ $_ := set . "optional" true }}{{ end -}}
 {{- end -}}
@@ -71,17 +71,19 @@ spec:
 {{- end -}}
 
 {{/*
-A hook's Job, with an account, rights and a network policy that last as long. Takes a dict: context,
-events, name, clusterName, rules, clusterRules, deadline in seconds, logs to show, and pod.
+A hook's Job, with a ServiceAccount, roles and a NetworkPolicy that are deleted with it. Takes a dict: context,
+events, name, clusterName, rules, clusterRules, deadline in seconds, logs to show, pod, and optionally
+hookAnnotations, which override ours on all these objects, and accountAnnotations for the ServiceAccount.
 */}}
 {{- define "licenselock.hook" -}}
 {{- $context := .context -}}
 {{- $hook := dict "helm.sh/hook" .events "helm.sh/hook-weight" "-1" -}}
 {{- $_ := set $hook "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded,hook-failed" -}}
+{{- $hook = mergeOverwrite $hook (.hookAnnotations | default dict) -}}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
-  {{- include "licenselock.metadata" (list $context .name $hook) | nindent 2 }}
+  {{- include "licenselock.metadata" (list $context .name (merge dict $hook (.accountAnnotations | default dict))) | nindent 2 }}
 {{- include "licenselock.roles" (merge (dict "account" .name "annotations" $hook) .) }}
 {{- if $context.Values.networkPolicy.enabled }}
 ---

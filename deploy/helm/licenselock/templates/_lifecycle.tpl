@@ -1,8 +1,9 @@
 {{/*
-How a release comes and goes. docs/operations.md describes it, and src/reconcilers/removal is the other half.
+What the chart does to install, upgrade and remove an operator. docs/operations.md describes the steps,
+and src/reconcilers/removal holds the part that the operator and the hooks carry out.
 */}}
 
-{{/* `lookup`, as JSON, and asked only once. Takes the context and lookup's arguments. */}}
+{{/* Helm's `lookup`, as JSON. Each answer is cached, so the API server is asked only once. Takes the context and lookup's arguments. */}}
 {{- define "licenselock.lookup" -}}
 {{- $context := first . -}}
 {{- $key := rest . | join "/" | print "licenselock.lookup/" -}}
@@ -19,7 +20,10 @@ How a release comes and goes. docs/operations.md describes it, and src/reconcile
 {{- include "licenselock.lookup" (list $context (index . 1) (index . 2) $context.Release.Namespace $name) -}}
 {{- end -}}
 
-{{/* Empty under `helm template` and Argo CD. The first lookup needs no cluster-wide right, and the second no namespace. */}}
+{{/*
+Not empty if `lookup` works, which it does not under `helm template` and Argo CD. There are two tries:
+the admin of one namespace cannot read kube-system, and with --create-namespace our namespace is not there yet.
+*/}}
 {{- define "licenselock.seesCluster" -}}
 {{- if or
   (include "licenselock.lookup" (list . "v1" "ServiceAccount" .Release.Namespace "default") | fromJson)
@@ -27,7 +31,10 @@ How a release comes and goes. docs/operations.md describes it, and src/reconcile
 }}true{{ end -}}
 {{- end -}}
 
-{{/* The annotations, as YAML, of all that the operator needs to release its locks. It deletes those itself. */}}
+{{/*
+Annotations, as YAML, that stop Helm and Argo CD from deleting an object. They go on every object that the
+operator needs to release its locks after an uninstall. When it has done so, it deletes these objects itself.
+*/}}
 {{- define "licenselock.kept" -}}
 {{- if .Values.drainHook.enabled -}}
 helm.sh/resource-policy: keep
@@ -37,12 +44,15 @@ argocd.argoproj.io/sync-options: Delete=false,Prune=false
 {{- end -}}
 {{- end -}}
 
-{{/* The metadata of such an object. Takes the context and its name. */}}
+{{/* The metadata of an object with those annotations. Takes the context and the object's name. */}}
 {{- define "licenselock.keptMetadata" -}}
 {{- include "licenselock.kept" (first .) | fromYaml | append . | include "licenselock.metadata" -}}
 {{- end -}}
 
-{{/* The optional ones among them, by their names in chart-objects.ts. The operator deletes the others. */}}
+{{/*
+The optional objects that these values ask for, by their names in src/reconcilers/removal/chart-objects.ts.
+Helm does not delete a kept object when an upgrade drops it, so the operator deletes those not listed here.
+*/}}
 {{- define "licenselock.uses" -}}
 config
 {{- if .Values.credentials.serviceAccountKey }} key{{ end -}}
@@ -51,7 +61,7 @@ config
 {{- if include "licenselock.clusterRules" . }} clusterRoleBinding{{ end -}}
 {{- end -}}
 
-{{/* Not empty if this upgrade brings the operator, which is not there now or is leaving. */}}
+{{/* Not empty if this upgrade adds the operator to the release: it is not installed now, or is being removed. */}}
 {{- define "licenselock.isAdded" -}}
 {{- if and .Release.IsUpgrade (include "licenselock.seesCluster" .) -}}
   {{- if not (include "licenselock.liveObject" (list . "v1" "Service" "-metrics") | fromJson) }}true{{ end -}}
@@ -62,7 +72,10 @@ config
 {{- if .Capabilities.APIVersions.Has "licenselock.dev/v1alpha1/LicenseBinding" }}true{{ end -}}
 {{- end -}}
 
-{{/* "current", "lenient" for the copy in crds/, "older" or "missing". Whoever may run the hook may ask. */}}
+{{/*
+The state of the cluster's CRD: "current", "older", "missing", or "lenient" if it is the copy in crds/.
+Call this only if crdHook.enabled is on. Otherwise the installer may lack the right to read CRDs.
+*/}}
 {{- define "licenselock.crdState" -}}
 {{- $crd := include "licenselock.lookup" (list . "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "licensebindings.licenselock.dev") | fromJson -}}
 {{- $revision := dig "metadata" "annotations" "licenselock.dev/crd-revision" "0" $crd | int -}}
@@ -79,12 +92,26 @@ config
 {{- end -}}
 
 {{/*
-Not empty if the hook has to apply the bindings: an upgrade skips crds/, and looks up each kind in its
-manifest before any hook can add the CRD. Without a cluster, Helm lists no kinds at all.
+Not empty if Argo CD must run the `prepare` hook during the sync, and not before it. The hook's image
+needs a pull Secret, which may be one that the sync itself creates. Argo CD lets a chart look nothing
+up, so we cannot tell whether the Secret exists, and a PreSync hook would wait for it forever.
+*/}}
+{{- define "licenselock.preparesDuringSync" -}}
+{{- $needsSecret := (include "licenselock.placement" . | fromJson).imagePullSecrets -}}
+{{- if and .Values.crdHook.enabled $needsSecret (not (include "licenselock.seesCluster" .)) }}true{{ end -}}
+{{- end -}}
+
+{{/*
+Not empty if the `prepare` hook creates the bindings, because the cluster lacks the CRD and the
+manifest is handled before that hook can add it. That happens in two cases:
+  - `helm upgrade` skips crds/, and looks up each kind in the manifest before it runs any hook.
+  - Argo CD runs the hook during the sync, side by side with the manifest (see above).
+A plain `helm template` lists no kinds at all, not even Deployment, and keeps the bindings in its output.
 */}}
 {{- define "licenselock.bindingsByHook" -}}
 {{- $hasCluster := .Capabilities.APIVersions.Has "apps/v1/Deployment" -}}
-{{- if and .Release.IsUpgrade $hasCluster (not (include "licenselock.hasCrd" .)) }}true{{ end -}}
+{{- $hookIsLate := or .Release.IsUpgrade (include "licenselock.preparesDuringSync" .) -}}
+{{- if and $hookIsLate $hasCluster (not (include "licenselock.hasCrd" .)) }}true{{ end -}}
 {{- end -}}
 
 {{/* A namespace's bindings, as {items: [...]}. Takes the context and the namespace, or "" for all. */}}
@@ -108,7 +135,7 @@ manifest before any hook can add the CRD. Without a cluster, Helm lists no kinds
 {{- dict "items" $items | toJson -}}
 {{- end -}}
 
-{{/* Not empty if the hook has more to do than to apply the CRD: see src/operator/prepare.ts. */}}
+{{/* Not empty if the `prepare` hook has an earlier removal to finish, or bindings that it created to hand over to Helm. */}}
 {{- define "licenselock.needsPreparing" -}}
 {{- $hasMarker := include "licenselock.liveObject" (list . "v1" "Service" "-metrics") | fromJson -}}
 {{- range list (list "apps/v1" "Deployment" "") (list "v1" "ServiceAccount" "") (list "v1" "ConfigMap" "") (list "v1" "Secret" "-key") -}}
@@ -123,8 +150,10 @@ manifest before any hook can add the CRD. Without a cluster, Helm lists no kinds
 {{- end -}}
 
 {{/*
-The events at which the hook `prepare` runs, if any. What a rollback will find cannot be known yet.
-An upgrade that adds the operator runs it to prove the image, since no hook could clear up after it.
+The events at which the `prepare` hook runs, if any. An upgrade skips it if there is nothing to do, but a
+rollback cannot: this manifest is rendered now, and the rollback will find the cluster in another state.
+An upgrade that adds the operator always runs it, as a test that the image can be pulled. If that upgrade
+created an operator that cannot start, nothing would delete the operator's objects afterwards.
 */}}
 {{- define "licenselock.prepareEvents" -}}
 {{- $events := list -}}
@@ -136,7 +165,7 @@ An upgrade that adds the operator runs it to prove the image, since no hook coul
   {{- if and .Release.IsUpgrade (eq $crd "current") (not (include "licenselock.isAdded" .)) -}}
     {{- $events = list "pre-rollback" -}}
   {{- else if and .Release.IsInstall (has $crd (list "current" "lenient")) -}}
-    {{- /* A pull Secret that is not there yet is one that this install creates. */ -}}
+    {{- /* If a pull Secret is missing, this install must be about to create it, so the hook has to run afterwards. */ -}}
     {{- range (include "licenselock.placement" . | fromJson).imagePullSecrets -}}
       {{- if not (lookup "v1" "Secret" $.Release.Namespace .name) }}{{ $events = list "post-install" "pre-rollback" }}{{ end -}}
     {{- end -}}

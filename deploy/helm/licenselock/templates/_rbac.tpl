@@ -107,15 +107,21 @@ Secret, and let its pods start.
 {{- define "licenselock.needs" -}}
 {{- $policy := include "licenselock.admissionPolicy" . -}}
 {{- $anyBinding := not .Values.rbac.minimal -}}
+{{- /*
+A rollback restores the Role of the older revision. If the newer revision added the policy and refused
+pods, that older Role must already allow the operator to wake their workloads. So the right is granted
+even without the policy, unless the installer may be only the admin of a namespace, who cannot grant it.
+*/ -}}
+{{- $waking := or $policy .Values.crdHook.enabled .Values.clusterWide -}}
 {{- $applies := dict
   "anyBinding" $anyBinding
-  "commands" $anyBinding
+  "commands" true
   "removal" .Values.drainHook.enabled
   "clusterRole" false
   "clusterWide" .Values.clusterWide
   "clusterId" (not (include "licenselock.clusterId" .))
   "policy" $policy
-  "waking" $policy
+  "waking" $waking
   "otherNamespaces" (or (include "licenselock.crossesNamespaces" .) (and .Values.clusterWide $policy $anyBinding))
   "gates" .Values.gateInjection.enabled
   "eviction" false

@@ -1,4 +1,4 @@
-{{- /* Renders nothing: refuses the values that values.schema.json cannot judge, or only obscurely. */ -}}
+{{- /* Renders nothing. It refuses bad values that values.schema.json cannot detect, or could report only with an obscure message. */ -}}
 {{- $credentials := .Values.credentials -}}
 {{- $sources := list $credentials.serviceAccountKey $credentials.existingSecret.name $credentials.workloadIdentity.serviceAccountId | compact -}}
 {{- $choices := "credentials.serviceAccountKey, credentials.existingSecret.name and credentials.workloadIdentity.serviceAccountId" -}}
@@ -40,7 +40,7 @@
 {{- end -}}
 
 {{- with $credentials.serviceAccountKey -}}
-  {{- /* Only a glance, as the operator also reads keys in UTF-16 or base64. */ -}}
+  {{- /* This check is loose on purpose, because the operator also accepts a key in UTF-16 or in base64. */ -}}
   {{- $text := toString . | replace "\x00" "" -}}
   {{- if not (regexMatch "private_?[kK]ey" (print $text (regexReplaceAll "[^A-Za-z0-9+/=]" $text "" | b64dec))) -}}
     {{- fail "licenselock: credentials.serviceAccountKey has no private_key: pass the JSON of an authorized key, with --set-file if it is in a file" -}}
@@ -52,10 +52,10 @@
 {{- end -}}
 
 {{- if and (include "licenselock.bindingsByHook" .) (compact (values .Values.bindings)) (not .Values.crdHook.enabled) -}}
-  {{- fail "licenselock: the cluster lacks the LicenseBinding CRD, and crdHook.enabled is off: run `licenselock crds apply`, then upgrade again" -}}
+  {{- fail "licenselock: the cluster lacks the LicenseBinding CRD, and crdHook.enabled is off: turn it on, or ask the cluster's admin to run `helm show crds CHART | kubectl apply --server-side --field-manager=helm -f -` with this chart as CHART. Then upgrade again" -}}
 {{- end -}}
 
-{{- /* Helm gives all charts of a release one .Release, so that is where two copies of this one meet. */ -}}
+{{- /* A release may embed this chart twice. All charts share the .Release object, so each copy records its names there to find a clash. */ -}}
 {{- $fullname := include "licenselock.fullname" . -}}
 {{- $here := trimSuffix "/templates" .Template.BasePath -}}
 {{- $bindings := include "licenselock.bindings" . | fromJson -}}
@@ -74,7 +74,7 @@
 {{- end -}}
 {{- with $clashes }}{{ join " " . | print "licenselock: " | fail }}{{ end -}}
 
-{{- /* The operator would change its class before the API server refused that of a binding. */ -}}
+{{- /* A binding's class cannot change. Helm would update the operator first and then fail on the binding, which no operator would serve. */ -}}
 {{- $className := include "licenselock.className" . -}}
 {{- $names := list -}}
 {{- range $bindings }}{{ $names = append $names .name }}{{ end -}}

@@ -1,7 +1,10 @@
 {{- $fullname := include "licenselock.fullname" . -}}
 {{- $annotations := include "licenselock.kept" . | fromYaml -}}
 {{- if $annotations -}}
-  {{- /* In an upgrade, an operator of version 0.2 lets go of what this leaves out, and deletes those rights. */ -}}
+  {{- /*
+  Only an operator of version 0.2 reads this annotation, while it is being upgraded. It removes its finalizer
+  from the objects that are not listed here, and would delete the ClusterRoleBinding if it were not listed.
+  */ -}}
   {{- $_ := set $annotations "licenselock.dev/needs" (print "clusterrolebindings/" (include "licenselock.clusterName" .)) -}}
 {{- end -}}
 {{- $replicas := include "licenselock.replicas" . | int -}}
@@ -18,7 +21,7 @@ spec:
     matchLabels:
       {{- include "licenselock.operatorLabels" . | nindent 6 }}
   strategy:
-    {{- /* A quota or an anti-affinity may leave no room for one more pod. */}}
+    {{- /* A quota or an anti-affinity may leave no room for an extra pod, so a rollout may stop an old pod first. */}}
     {{- $apart := dig "podAntiAffinity" "requiredDuringSchedulingIgnoredDuringExecution" list (.Values.affinity | default dict) }}
     rollingUpdate: {maxSurge: 1, maxUnavailable: {{ if or (gt $replicas 1) $apart }}1{{ else }}0{{ end }}}
   template:
@@ -56,10 +59,10 @@ spec:
             - run
             {{- include "licenselock.connectionArgs" . | nindent 12 }}
             {{- if not .Values.clusterWide }}
-            {{- /* Not by name: a backup may be restored into another namespace. */}}
+            {{- /* The namespace is not named, so that this still works if a backup is restored into another one. */}}
             - --watch-own-namespace
             {{- end }}
-            {{- /* Even one replica overlaps with its successor in a rollout. */}}
+            {{- /* Leader election is on even for one replica, since the old and the new pod overlap in a rollout. */}}
             - --leader-elect
             - --leader-election-id={{ include "licenselock.leaseName" . }}
             {{- if .Values.drainHook.enabled }}
@@ -74,6 +77,7 @@ spec:
             {{- end }}
           env:
             {{- include "licenselock.clusterIdVariable" . | nindent 12 }}
+            {{- include "licenselock.execVariables" . | nindent 12 }}
             {{- /* A variable, and not a flag, so that an image from before 0.4 still starts. */}}
             - {name: LICENSELOCK_ADMISSION_POLICY, value: {{ include "licenselock.policyName" . | quote }}}
             {{- include "licenselock.flagVariables" . | trim | nindent 12 }}

@@ -1,7 +1,10 @@
 {{- /*
-Helm never upgrades crds/, and Helm 4 applies it over a newer version at install. So that copy is
-lenient, and this hook applies the strict schema unless the cluster has seen a newer one. It also
-sees an earlier removal of the release to its end, and applies the bindings that Helm cannot.
+The hook that runs before an install, an upgrade or a rollback. It has three jobs:
+
+  - It installs the CRD with the full schema, unless the cluster has a newer one. The copy in crds/
+    validates nothing, because Helm never upgrades it, and Helm 4 would apply it over a newer CRD.
+  - It waits until an earlier installation of this release is completely removed.
+  - It creates the bindings if Helm cannot: see "licenselock.bindingsByHook".
 */ -}}
 {{- with $events := include "licenselock.prepareEvents" . }}
 {{- $fullname := include "licenselock.fullname" $ }}
@@ -11,18 +14,25 @@ sees an earlier removal of the release to its end, and applies the bindings that
 {{- range include "licenselock.bindings" $ | fromJson }}
   {{- $object := include "licenselock.binding" (list $ .) | fromYaml }}
   {{- $annotations := $object.metadata.annotations }}
-  {{- /* Helm takes over only an object that says that it is the release's. */}}
+  {{- /* Without these annotations, the next upgrade would refuse to take the binding over. */}}
   {{- $_ := set $annotations "meta.helm.sh/release-name" $.Release.Name }}
   {{- $_ := set $annotations "meta.helm.sh/release-namespace" $.Release.Namespace }}
   {{- if include "licenselock.bindingsByHook" $ }}
     {{- $_ := set $annotations "licenselock.dev/applied-by-hook" "true" }}
-    {{- /* A rollback to this revision would delete it, since it is not in this manifest. */}}
+    {{- /* The binding is not in this revision's manifest, so a rollback to it, or a prune, would delete the binding. */}}
     {{- $_ := set $annotations "helm.sh/resource-policy" "keep" }}
+    {{- $_ := set $annotations "argocd.argoproj.io/sync-options" "Prune=false" }}
   {{- end }}
   {{- /* The kubelet would expand $(NAME) in an argument. */}}
   {{- $args = toJson $object | replace "$" `\u0024` | print "--binding=" | append $args }}
 {{- end }}
+{{- $forArgo := dict }}
+{{- if include "licenselock.preparesDuringSync" $ }}
+  {{- /* Without "hook-failed": if another object fails the sync, the Job must still finish, so that a retry finds the CRD. */}}
+  {{- $forArgo = dict "argocd.argoproj.io/hook" "Sync" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
+{{- end }}
 {{ include "licenselock.hook" (dict
+  "hookAnnotations" $forArgo
   "context" $
   "events" $events
   "name" $name

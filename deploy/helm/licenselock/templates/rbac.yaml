@@ -4,7 +4,7 @@
 {{- with .Values.credentials.workloadIdentity.serviceAccountId -}}
   {{- $_ := set $annotations "yandex.cloud/federated-yc-service-account-id" (trim .) -}}
 {{- end -}}
-{{- /* Here, since Helm writes the ServiceAccount before the objects that this names. */ -}}
+{{- /* The list is on the ServiceAccount because Helm writes that first. So the operator never takes a new object for a dropped one. */ -}}
 {{- if $kept }}{{ $_ := set $annotations "licenselock.dev/uses" (include "licenselock.uses" .) }}{{ end -}}
 apiVersion: v1
 kind: ServiceAccount
@@ -15,8 +15,9 @@ metadata:
 {{- include "licenselock.roles" (merge (dict "name" $fullname "clusterName" (include "licenselock.clusterName" .) "annotations" $kept) $rights) }}
 
 {{- /*
-`--cleanup-on-fail` deletes all that the upgrade created, kept or not, but no hook's objects. With these,
-and a finalizer on its ServiceAccount, the operator can still release its locks as its pod stops.
+A spare copy of the operator's roles, for the upgrade that adds the operator. If that upgrade fails,
+`--cleanup-on-fail` deletes everything that it created, even objects marked "keep", but not the objects of
+hooks. With this copy, and a finalizer on its ServiceAccount, the operator can release its locks as its pod stops.
 */}}
 {{- if and $kept (include "licenselock.isAdded" .) }}
 {{- $hook := dict "helm.sh/hook" "pre-upgrade" "helm.sh/hook-weight" "1" }}

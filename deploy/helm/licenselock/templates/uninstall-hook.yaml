@@ -28,7 +28,12 @@ not take every flag of `run`. That variable comes last, so that the kubelet can 
 {{- $_ := set $pod.spec "volumes" (include "licenselock.connectionVolumes" . | fromYamlArray) }}
 {{- /* The ConfigMap and the Secret are optional: an operator that has finished its removal has deleted them. */}}
 {{- range $pod.spec.volumes }}{{ $_ := set (.configMap | default .secret) "optional" true }}{{ end }}
+{{- /* With workload identity, the hook asks for a token of the same cloud account as the operator. */}}
+{{- $identity := "yandex.cloud/federated-yc-service-account-id" }}
+{{- $accountAnnotations := pick (.Values.serviceAccount.annotations | default dict) $identity }}
+{{- with .Values.credentials.workloadIdentity.serviceAccountId }}{{ $_ := set $accountAnnotations $identity (trim .) }}{{ end }}
 {{ include "licenselock.hook" (dict
+  "accountAnnotations" $accountAnnotations
   "context" .
   "events" "post-delete"
   "name" $name
