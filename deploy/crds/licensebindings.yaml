@@ -1035,6 +1035,12 @@ spec:
                     folderId:
                       type: string
                       description: Its folder, from which replacements are taken.
+                    templateId:
+                      description: Its plan, which is preferred for replacements.
+                      type: string
+                    templateName:
+                      description: That plan's name in Marketplace.
+                      type: string
                   required:
                     - instanceId
                     - folderId
@@ -1061,6 +1067,32 @@ spec:
                     - productInstanceId
                     - resourceId
                     - state
+                purchases:
+                  description: If there are several claims, all of them, oldest first. The newest paid one is in
+                    claim.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      productId:
+                        description: The Marketplace product.
+                        type: string
+                      productInstanceId:
+                        type: string
+                        description: The buyer's instance of the product.
+                      instanceId:
+                        description: The subscription that came with it, if any.
+                        type: string
+                      resourceId:
+                        type: string
+                        description: The resource ID that it was claimed for.
+                      state:
+                        type: string
+                        description: ACTIVATED, DEACTIVATED, PENDING_ACTIVATION, DEPRECATED or DELETED.
+                    required:
+                      - productInstanceId
+                      - resourceId
+                      - state
                 rejectedToken:
                   description: A fingerprint of the purchase token that was rejected, so it is not sent again.
                   type: string
@@ -1158,8 +1190,8 @@ spec:
                       - name
                       - terms
                 warning:
-                  description: "For kubectl get: any of CannotVerify, EndsSoon, OverLimit, PolicyMissing and NoPods,
-                    with commas between."
+                  description: "For kubectl get: any of CannotVerify, EndsSoon, PlanChanged, OverLimit, PolicyMissing
+                    and NoPods, with commas between."
                   type: string
                 problem:
                   description: What the License Manager last said was wrong. It stands through an outage.

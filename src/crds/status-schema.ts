@@ -76,6 +76,8 @@ const lapse = z.object({
 const ended = z.object({
   instanceId: z.string().describe('The subscription.'),
   folderId: z.string().describe('Its folder, from which replacements are taken.'),
+  templateId: z.string().optional().describe('Its plan, which is preferred for replacements.'),
+  templateName: z.string().optional().describe("That plan's name in Marketplace."),
 });
 
 const claim = z.object({
@@ -143,6 +145,12 @@ export const statusSchema = z
       .optional()
       .describe('With replacementPolicy, the named subscription once it has ended.'),
     claim: claim.optional().describe('The product instance that was claimed.'),
+    purchases: z
+      .array(claim)
+      .optional()
+      .describe(
+        'If there are several claims, all of them, oldest first. The newest paid one is in claim.',
+      ),
     rejectedToken: z
       .string()
       .optional()
@@ -160,7 +168,7 @@ export const statusSchema = z
       .string()
       .optional()
       .describe(
-        'For kubectl get: any of CannotVerify, EndsSoon, OverLimit, PolicyMissing and NoPods, with commas between.',
+        'For kubectl get: any of CannotVerify, EndsSoon, PlanChanged, OverLimit, PolicyMissing and NoPods, with commas between.',
       ),
     problem: z
       .object({

@@ -151,6 +151,16 @@ export const CHANGES = {
     assert.deepEqual(await settled(world, operator), ['Locked', 'saas2']);
     await world.patch('secrets', 'purchase', { data: first });
     assert.deepEqual(await settled(world, operator), ['Locked', 'saas2']);
+
+    // The same for a purchase that the status does not list, as release 0.3 listed only the newest.
+    world.claimed = [...world.claimed, 'saas0'];
+    world.cloud.add(subscription('saas0', { folderId: 'customer' }));
+    const { token } = world.cloud.issuePurchaseToken({ instanceId: 'saas0' });
+    const { resourceId } = world.binding().status.claim;
+    await directClient(world.cloud).claim({ token, resourceId });
+    world.cloud.cancel('saas0');
+    await storeToken(world, 'saas0');
+    assert.deepEqual(await settled(world, operator), ['Locked', 'saas2']);
     await removeToken(world);
   },
 

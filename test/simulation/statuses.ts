@@ -116,9 +116,14 @@ function claimReasons(world, binding) {
   // Beside the claim that serves, a reason may be about one that is to take its place.
   const ledger = ledgerOf(binding);
   const purchases = [claim, token, ...(ledger.claims ?? [])].filter(Boolean);
+  const isInToken = (it) =>
+    token.instanceId === it.instanceId && token.productInstanceId === it.productInstanceId;
+  // Of several purchases, the newest that is paid serves, whichever of their tokens is stored.
+  const listed = status.purchases ?? [claim];
+  const isPaid = (it) =>
+    isActive(it) && productOf(it).state === 'ACTIVATED' && holderOf(it) === it.resourceId;
   const isHonoured = () =>
-    !token ||
-    (token.instanceId === claim.instanceId && token.productInstanceId === claim.productInstanceId);
+    listed.findLast(isPaid)?.instanceId === claim.instanceId && (!token || listed.some(isInToken));
   return {
     Locked: () =>
       locks.length === 1 &&

@@ -2,6 +2,7 @@ import { listBindings, operatorsClusterId } from '../../cluster/bindings.ts';
 import { readCrd } from '../../cluster/crd.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { keyOf } from '../../kube/resources.ts';
+import { purchasesOf } from '../../model/license/purchases.ts';
 import { recordsOf } from '../../model/license/records.ts';
 import { isPerPod, toBinding, type Binding, type RawBinding } from '../../model/objects/binding.ts';
 import {
@@ -79,11 +80,13 @@ function mayTakeUp(binding: Binding, { instanceId }: Pair): boolean {
 
 function wantedIds(binding: Binding, clusterId: string): string[] {
   const { namespace, identity, status, ledger, resourceId } = binding;
-  const targets = [identity, ...ledger.claims.map((claim) => claim.target)];
+  const targets = [
+    identity,
+    ...[...ledger.claims, ...(ledger.purchases ?? [])].map((claim) => claim.target),
+  ];
   const derived = targets.map((target) => deriveResourceId(clusterId, namespace, target));
-  return [resourceId, status.resourceId, status.claim?.resourceId, ...derived].filter(
-    (id) => id !== undefined,
-  );
+  const claimed = purchasesOf(status).map((it) => it.resourceId);
+  return [resourceId, status.resourceId, ...claimed, ...derived].filter((id) => id !== undefined);
 }
 
 /** Throws unless it has seen every binding in the cluster. */

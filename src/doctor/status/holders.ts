@@ -1,4 +1,5 @@
 import type { PurchaseToken } from '../../marketplace/purchase-token.ts';
+import { purchasesOf } from '../../model/license/purchases.ts';
 import type { Binding } from '../../model/objects/binding.ts';
 
 /** The bindings that have claimed the product instance or the subscription that a token names. */
@@ -6,11 +7,12 @@ export function holdersOfPurchase(
   bindings: Binding[],
   { productInstanceId, instanceId }: Pick<PurchaseToken, 'productInstanceId' | 'instanceId'>,
 ): Binding[] {
-  return bindings.filter(
-    ({ status: { claim } }) =>
-      claim &&
-      (claim.productInstanceId === productInstanceId ||
-        (instanceId !== '' && claim.instanceId === instanceId)),
+  return bindings.filter(({ status }) =>
+    purchasesOf(status).some(
+      (claim) =>
+        claim.productInstanceId === productInstanceId ||
+        (instanceId !== '' && claim.instanceId === instanceId),
+    ),
   );
 }
 

@@ -4,6 +4,7 @@ import { isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { buyAnother, howToReplace, toDelete } from '../../model/license/advice.ts';
 import { wayPastHooks } from '../../model/way-out.ts';
 import { explainNoPods, warnsOfNoPods } from '../../reconcilers/bindings/no-pods.ts';
+import { describeOtherPlan } from '../../model/license/replacement.ts';
 import { endingSoon, isAnswered, isUnenforced, trialIsEnding } from './summary.ts';
 import type { Surroundings } from './surroundings.ts';
 
@@ -12,10 +13,10 @@ interface Case extends Pick<Surroundings, 'targetState' | 'holder'> {
   now: number;
 }
 
-type Check = (it: Case) => string | undefined;
+type Advisor = (it: Case) => string | undefined;
 
 /** In the order of mending: a status that nobody keeps, or could not verify, explains what follows. */
-const CHECKS: Check[] = [
+const ADVISORS: Advisor[] = [
   stillTerminating,
   unanswered,
   suspended,
@@ -26,11 +27,12 @@ const CHECKS: Check[] = [
   selectsNothing,
   podsLeftWaiting,
   expiring,
+  planChanged,
   replaced,
 ];
 
 export function nextStep(it: Case): string {
-  return CHECKS.map((check) => check(it)).find(Boolean) ?? 'Nothing to do.';
+  return ADVISORS.map((advise) => advise(it)).find(Boolean) ?? 'Nothing to do.';
 }
 
 const doctor = ({ namespace }: Binding): string => `\`licenselock doctor -n ${namespace}\``;
@@ -96,6 +98,10 @@ function expiring({ binding, now }: Case): string | undefined {
   if (ending.length === 0) return undefined;
   const list = ending.map((lock) => lock.instanceId).join(', ');
   return `This ends within a week, and will not renew: ${list}. ${howToReplace(binding, ending)}`;
+}
+
+function planChanged({ binding }: Case): string | undefined {
+  return describeOtherPlan(binding, binding.status);
 }
 
 function replaced({ binding }: Case): string | undefined {

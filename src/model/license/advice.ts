@@ -1,5 +1,6 @@
 import type { LockStatus } from '../../crds/status.ts';
 import type { Binding } from '../objects/binding.ts';
+import { purchasesOf } from './purchases.ts';
 
 /**
  * How a binding's reader changes things. A SaaS vendor cannot buy for its customer, and an edit by
@@ -65,10 +66,19 @@ export function buyAnother(binding: Binding): string {
 /** For subscriptions that will end. Marketplace cannot renew one, or turn its renewal back on. */
 export function howToReplace(binding: Binding, ending: LockStatus[]): string {
   const { subscription, replacementPolicy } = binding.spec;
+  const other = purchasesOf(binding.status).findLast((it) =>
+    ending.every(({ instanceId }) => instanceId !== it.instanceId),
+  );
+  if (subscription.claim && other)
+    return `The tenant's other purchase, ${other.instanceId ?? other.productInstanceId}, then takes over if it is still paid. ${buyAnother(binding)}`;
   if (!subscription.folderId && replacementPolicy === 'Never') return buyAnother(binding);
-  const folderId = subscription.folderId ?? ending[0]?.folderId;
+  const folderId = subscription.folderId ?? binding.status.ended?.folderId ?? ending[0]?.folderId;
   const what = ending.length === 1 ? 'another' : `${ending.length} more`;
-  return `Buy ${what} in ${folderId ? `folder ${folderId}` : 'the same folder'}, unless you have already. The operator switches at the end, with no edit.`;
+  const buy = `Buy ${what} in ${folderId ? `folder ${folderId}` : 'the same folder'}, unless you have already`;
+  // A free subscription belongs to nobody. A lapsed staging install would take it within seconds.
+  return subscription.folderId
+    ? `${buy}. The operator switches at the end, unless another binding that draws on the folder takes the purchase first.`
+    : `${buy}, and ${toSet(binding, 'subscription.instanceId', 'its ID')}, which locks it at once. Otherwise the operator takes it only at the end, and another installation may take it first.`;
 }
 
 /** Such as "product f2e0…". Empty where any will do. */

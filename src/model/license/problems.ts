@@ -104,7 +104,7 @@ export function noReplacement(binding: Binding, ended: Problem, folderId: string
   const what = ended.reason === 'SubscriptionNotFound' ? 'is gone' : 'has ended';
   return problem(
     ended.reason,
-    `Subscription ${binding.spec.subscription.instanceId ?? ''} ${what}, and none is free to replace it. Buy one in folder ${folderId}, to ${acceptedBy(binding)}. It is locked as soon as it appears.`,
+    `Subscription ${binding.spec.subscription.instanceId ?? ''} ${what}, and none is free to replace it. Buy one in folder ${folderId}, to ${acceptedBy(binding)}. It is locked as soon as it appears. If another installation is waiting in that folder too, ${toSet(binding, 'subscription.instanceId', "the new subscription's ID")}.`,
   );
 }
 

@@ -1,5 +1,8 @@
 import * as z from 'zod';
 
+/** How many of a SaaS tenant's purchases are remembered. Each costs three calls at every check. */
+export const MAX_PURCHASES = 8;
+
 const ledgerLock = z.object({
   instanceId: z.string(),
   seat: z.int().min(0).max(999).optional(),
@@ -18,6 +21,8 @@ const stored = z.object({
   binding: z.string(),
   locks: z.record(z.string(), z.array(ledgerLock)).default({}),
   claims: z.array(ledgerClaim).max(2).default([]),
+  // Not part of `claims`, since releases up to 0.3 discard a ledger that has more than two of those.
+  purchases: z.array(ledgerClaim).max(MAX_PURCHASES).optional(),
   secrets: z.array(z.string().regex(/^[a-z0-9][-.a-z0-9]*$/)).default([]),
 });
 
@@ -33,7 +38,10 @@ export type LedgerClaim = z.output<typeof ledgerClaim>;
  */
 export interface Ledger {
   locks: readonly LedgerLock[];
+  /** The SaaS purchase that serves, and at most one that is about to take its place. */
   claims: readonly LedgerClaim[];
+  /** A copy of `status.purchases`, for a tenant that has more than one. */
+  purchases?: readonly LedgerClaim[];
   /** Secrets that may carry our finalizer on this binding's behalf. */
   secrets: readonly string[];
 }
@@ -43,7 +51,7 @@ export const EMPTY_LEDGER: Ledger = { locks: [], claims: [], secrets: [] };
 export function parseLedger(text: string | undefined, bindingName: string): Ledger {
   if (!text) return EMPTY_LEDGER;
   try {
-    const { binding, locks, claims, secrets } = stored.parse(JSON.parse(text));
+    const { binding, locks, claims, purchases, secrets } = stored.parse(JSON.parse(text));
     // A manifest copied from another binding must not inherit that binding's locks.
     if (binding !== bindingName) return EMPTY_LEDGER;
     return {
@@ -51,6 +59,7 @@ export function parseLedger(text: string | undefined, bindingName: string): Ledg
         list.map((it) => ({ target, ...it })),
       ),
       claims: claims.length > 0 ? claims : EMPTY_LEDGER.claims,
+      ...(purchases && { purchases }),
       secrets: secrets.length > 0 ? secrets : EMPTY_LEDGER.secrets,
     };
   } catch {
@@ -59,7 +68,10 @@ export function parseLedger(text: string | undefined, bindingName: string): Ledg
   }
 }
 
-export function formatLedger({ locks, claims, secrets }: Ledger, binding: string): string | null {
+export function formatLedger(
+  { locks, claims, purchases, secrets }: Ledger,
+  binding: string,
+): string | null {
   if (locks.length + claims.length + secrets.length === 0) return null;
   const byTarget = new Map<string, z.output<typeof ledgerLock>[]>();
   for (const { target, instanceId, seat, at } of locks) {
@@ -72,6 +84,7 @@ export function formatLedger({ locks, claims, secrets }: Ledger, binding: string
     binding,
     locks: locks.length > 0 ? Object.fromEntries(byTarget) : undefined,
     claims: claims.length > 0 ? claims : undefined,
+    purchases,
     secrets: secrets.length > 0 ? secrets : undefined,
   });
 }

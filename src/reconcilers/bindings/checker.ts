@@ -3,6 +3,7 @@ import { BlockedError, unlessBlocked } from '../../cluster/writes.ts';
 import { MarketplaceError } from '../../marketplace/errors.ts';
 import type { Desired } from '../../model/desired.ts';
 import { ownerOf } from '../../model/license/peers.ts';
+import { purchasesOf } from '../../model/license/purchases.ts';
 import { isTerminating } from '../../model/objects/binding.ts';
 import { samePair, type Pair } from '../../model/objects/identity.ts';
 import type { Logger } from '../../telemetry/log.ts';
@@ -145,8 +146,10 @@ async function runCheck(check: Check, desired: Desired): Promise<CheckResult> {
   } = keepsClaim ? withClaim(locks, claim, wantsClaim) : locks;
   const isLicensed =
     result.locks?.some((lock) => lock.valid) && !isTerminating(check.editor.binding);
-  const left =
-    status.claim?.productInstanceId === result.claim?.productInstanceId ? undefined : status.claim;
+  // The purchase that served has given way to a new one, and not just to another that the tenant had.
+  const { productInstanceId } = result.claim ?? {};
+  const isNew = purchasesOf(status).every((it) => it.productInstanceId !== productInstanceId);
+  const left = isNew ? status.claim : undefined;
   return {
     ...result,
     // Without a licence that it could leave standing, a failed clean-up is a failure like any other.

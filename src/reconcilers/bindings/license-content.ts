@@ -8,6 +8,7 @@ import { coveredSeats, isLicensed, Coverage } from '../../model/license/coverage
 import { isOnFreePlan } from '../../model/license/free-plan.ts';
 import { commonPlan, freePlanOf, planOf, type Plan } from '../../model/license/plans.ts';
 import { keepingEveryKey } from '../../text/string-map.ts';
+import { licenseWarnings } from './license-warnings.ts';
 
 /** A Secret's `data`: base64 by key. */
 export type SecretData = Record<string, string>;
@@ -85,6 +86,7 @@ export function licenseData(
     reason: conditionOf(status, 'Ready')?.reason ?? 'Unverified',
     expiresAt: status.expiresAt ?? null,
     enforceAfter: Date.parse(enforceAfter) > now ? enforceAfter : undefined,
+    warnings: licenseWarnings(binding, status),
     ...planFields(plan),
     limits:
       status.limits &&

@@ -9,6 +9,8 @@ import {
 import type { Environment } from '../environment.ts';
 import { subjectOf, usesPolicy, type Binding } from '../../model/objects/binding.ts';
 import { count } from '../../model/license/problems.ts';
+import { purchasesOf } from '../../model/license/purchases.ts';
+import { describeOtherPlan } from '../../model/license/replacement.ts';
 import type { Desired } from '../../model/desired.ts';
 import { warnsOfLimit } from '../../model/limits/report.ts';
 import { explainPause } from './enforcement.ts';
@@ -24,7 +26,11 @@ export function announce({ recorder }: Environment, binding: Binding, notices: N
 }
 
 /** Events are for transitions, so a binding that stays as it is makes none. */
-export function transitions(before: BindingStatus, after: BindingStatus): Notice[] {
+export function transitions(
+  before: BindingStatus,
+  after: BindingStatus,
+  planWarning?: string,
+): Notice[] {
   const watched: ConditionType[] = ['Ready', 'Verified', 'Enforced', 'Expiring', 'Degraded'];
   const changed = watched.flatMap((type): Notice | [] => {
     const [was, is] = [conditionOf(before, type), conditionOf(after, type)];
@@ -35,7 +41,7 @@ export function transitions(before: BindingStatus, after: BindingStatus): Notice
     if (good && !was && type !== 'Ready') return [];
     return { type: good ? 'Normal' : 'Warning', reason: is.reason, note: is.message };
   });
-  return [...changed, ...planChange(before, after), ...limitChange(before, after)];
+  return [...changed, ...planChange(before, after, planWarning), ...limitChange(before, after)];
 }
 
 /** These events follow the warning and not the condition, so that a rollout's extra pod makes none. */
@@ -71,10 +77,25 @@ function movedOn(before: BindingStatus, after: BindingStatus): boolean {
 }
 
 /** The first plan is no change, but one that is bought after a lapse is. */
-function planChange({ plan: was, lapses }: BindingStatus, { plan }: BindingStatus): Notice[] {
+function planChange(
+  { plan: was, lapses }: BindingStatus,
+  { plan }: BindingStatus,
+  warning: string | undefined,
+): Notice[] {
   if (plan === was || (!was && !lapses?.some((lapse) => lapse.templateId))) return [];
   const note = `The plan is now ${plan ?? 'unset'}${was ? `, and was ${was}` : ''}.`;
-  return [{ type: 'Normal', reason: 'PlanChanged', note }];
+  return [{ type: warning ? 'Warning' : 'Normal', reason: 'PlanChanged', note: warning ?? note }];
+}
+
+/** The warning for a change of plan that nobody asked for: the old plan had no free subscription. */
+export function whyPlanWasForced(binding: Binding, after: BindingStatus): string | undefined {
+  const { spec, status: before } = binding;
+  const { folderId } = spec.subscription;
+  if (!folderId) return describeOtherPlan(binding, after);
+  const plans = [before.plan, after.plan];
+  const arePaid = plans.every((plan) => plan !== undefined && plan !== spec.freePlan?.name);
+  if (!arePaid || before.observedGeneration !== after.observedGeneration) return undefined;
+  return `The plan is now ${after.plan ?? ''}, because no subscription to ${before.plan ?? ''} was free in folder ${folderId}.`;
 }
 
 export function claimRemains({ productInstanceId, instanceId, resourceId }: ClaimStatus): Notice {
@@ -85,7 +106,7 @@ export function claimRemains({ productInstanceId, instanceId, resourceId }: Clai
 
 /** What a deleted binding leaves behind in the License Manager. */
 export function noticesOnDeletion({ binding: { status, spec }, records }: Desired): Notice[] {
-  const notices = status.claim ? [claimRemains(status.claim)] : [];
+  const notices = purchasesOf(status).map(claimRemains);
   if (spec.deletionPolicy !== 'Retain' || records.size === 0) return notices;
   const list = [...records.values()].map((record) => record.instanceId).join(', ');
   const note = `deletionPolicy is Retain, so ${count(records.size, 'lock')} may remain, which \`licenselock locks release\` frees: ${list}.`;

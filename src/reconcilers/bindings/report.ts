@@ -9,7 +9,7 @@ import type { Environment } from '../environment.ts';
 import type { CheckResult } from './check/result.ts';
 import { LicensePublisher } from './license-publisher.ts';
 import { PodSearch } from './no-pods.ts';
-import { announce, coverageNotices, transitions } from './notices.ts';
+import { announce, coverageNotices, transitions, whyPlanWasForced } from './notices.ts';
 import { deriveStatus, nextDeadline, type Written } from './status.ts';
 import { UsagePace } from './usage-pace.ts';
 
@@ -71,7 +71,7 @@ export class Reporter {
 
     const notices = [
       ...(result.notices ?? []),
-      ...transitions(binding.status, status),
+      ...transitions(binding.status, status, whyPlanWasForced(binding, status)),
       ...coverageNotices(binding, status),
     ];
     const writeAt = notices.length > 0 ? elapsed : this.#writeTime(editor.binding, status, elapsed);

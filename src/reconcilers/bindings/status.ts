@@ -15,6 +15,7 @@ import { Coverage } from '../../model/license/coverage.ts';
 import { decide, lapsesOf } from '../../model/decision.ts';
 import { namesSubscription, trialEndOf } from '../../model/license/free-plan.ts';
 import { commonPlan, freePlanApplies } from '../../model/license/plans.ts';
+import { describeOtherPlan } from '../../model/license/replacement.ts';
 import { injectionStart, isInjecting, SHORT_LIVED_MS } from '../../model/targets/bypass.ts';
 import { limitDeadlines, reportLimits, warningAt } from '../../model/limits/report.ts';
 import { UsageMeter } from '../../model/limits/usage.ts';
@@ -95,11 +96,13 @@ export function deriveStatus(
     lapses: unlessEmpty(lapses),
     ended: result.ended,
     claim: result.claim,
+    purchases: result.purchases,
     rejectedToken: result.rejectedToken,
     plan: plan?.name,
     limits: limits?.limits,
     limitEnforcement: unlessEmpty(limits?.enforcement),
     warning: warningOf(binding, verified, expiring, {
+      planChanged: describeOtherPlan(binding, { ended: result.ended, locks }) !== undefined,
       overLimit: warningAt(overLimit) <= now,
       policyMissing: Boolean(desired.policyGap),
       noPods,

@@ -45,17 +45,26 @@ export function trialEndsSoon(
   return { reason: 'EndsSoon', message: `The trial ends at ${endsAt ?? ''}. ${buyFirst(binding)}` };
 }
 
-/** For the column of `kubectl get`. */
+export type Warning =
+  'CannotVerify' | 'EndsSoon' | 'PlanChanged' | 'OverLimit' | 'PolicyMissing' | 'NoPods';
+
+/** `status.warning`, which `kubectl get` shows in the column WARNING. */
 export function warningOf(
   binding: Binding,
   verified: Condition | undefined,
   expiring: Condition | undefined,
-  { overLimit, policyMissing, noPods }: Record<'overLimit' | 'policyMissing' | 'noPods', boolean>,
+  {
+    planChanged,
+    overLimit,
+    policyMissing,
+    noPods,
+  }: Record<'planChanged' | 'overLimit' | 'policyMissing' | 'noPods', boolean>,
 ): string | undefined {
   const unverified = verified?.status === 'False' && isWatched(binding);
-  const warnings = [
+  const warnings: (Warning | false)[] = [
     unverified && 'CannotVerify',
-    expiring?.reason,
+    expiring !== undefined && 'EndsSoon',
+    planChanged && isWatched(binding) && 'PlanChanged',
     overLimit && isWatched(binding) && 'OverLimit',
     policyMissing && 'PolicyMissing',
     noPods && 'NoPods',

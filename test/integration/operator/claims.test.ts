@@ -180,3 +180,27 @@ test.concurrent(
     await s.remove();
   }),
 );
+
+test.concurrent(
+  'a yearly purchase licenses the tenant again when a newer monthly one ends',
+  scenario({ emulator: { subscriptions: subscriptions(2) } }, async (s) => {
+    s.cloud.update('sub1', { templateName: 'yearly' });
+    s.cloud.update('sub2', { templateId: 'f2e0month', templateName: 'monthly' });
+    const hasPlan = (plan) => s.until(({ status }) => expect(status.plan).toBe(plan));
+    await s.create(purchase(s), claiming(), workload());
+    await hasPlan('yearly');
+    await replaceToken(s, purchase(s, { instanceId: 'sub2' }));
+    await hasPlan('monthly');
+
+    await s.operator().stop();
+    s.cloud.expire('sub2');
+    await s.startOperator();
+    const { status } = await hasPlan('yearly');
+    expect([status.claim.instanceId, status.lapses]).toEqual(['sub1', undefined]);
+    await s.ready();
+    const { metadata } = await s.get('LicenseBinding');
+    await s.moreCalls(6, 'ProductInstance.Get');
+    expect((await s.get('LicenseBinding')).metadata.resourceVersion).toBe(metadata.resourceVersion);
+    expect(s.cloud.callCount(CLAIM)).toBe(2);
+  }),
+);

@@ -44,3 +44,35 @@ test.concurrent(
     expect(await row()).not.toMatch(/CannotVerify|EndsSoon/);
   }),
 );
+
+test.concurrent(
+  'license.json shows the warnings and the deadline that the binding shows',
+  scenario({}, async (s) => {
+    const warnings = async () =>
+      JSON.parse((await s.secretData('license'))['license.json']).warnings;
+    s.cloud.update('sub1', { templateName: 'enterprise' });
+    const spec = {
+      subscription: { instanceId: 'sub1', productIds: ['emulated-product'] },
+      replacementPolicy: 'SameFolder',
+      licenseSecretName: 'license',
+    };
+    await s.create(binding(spec), workload());
+    await s.ready();
+    expect(await warnings()).toBeUndefined();
+
+    s.cloud.addFault({ code: 'UNAUTHENTICATED' });
+    const { message } = await s.condition('Verified', 'Unauthenticated');
+    const deadline = /counts until (\S+)\.$/.exec(message)[1];
+    expect(await warnings()).toEqual([{ reason: 'CannotVerify', message, deadline }]);
+
+    s.cloud.clearFaults();
+    s.cloud.replace('sub1', { id: 'sub2', templateId: 'f2e0other', templateName: 'standard' });
+    await s.until(({ status }) => expect(status.warning).toBe('PlanChanged'));
+    const event = await s.event('PlanChanged');
+    expect(event).toMatchObject({
+      type: 'Warning',
+      message: expect.stringContaining('no subscription to enterprise was free'),
+    });
+    expect(await warnings()).toEqual([{ reason: 'PlanChanged', message: event.message }]);
+  }),
+);

@@ -621,6 +621,12 @@ spec:
                     folderId:
                       type: string
                       description: Its folder, from which replacements are taken.
+                    templateId:
+                      description: Its plan, which is preferred for replacements.
+                      type: string
+                    templateName:
+                      description: That plan's name in Marketplace.
+                      type: string
                   x-kubernetes-preserve-unknown-fields: true
                 claim:
                   description: The product instance that was claimed.
@@ -642,6 +648,29 @@ spec:
                       type: string
                       description: ACTIVATED, DEACTIVATED, PENDING_ACTIVATION, DEPRECATED or DELETED.
                   x-kubernetes-preserve-unknown-fields: true
+                purchases:
+                  description: If there are several claims, all of them, oldest first. The newest paid one is in
+                    claim.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      productId:
+                        description: The Marketplace product.
+                        type: string
+                      productInstanceId:
+                        type: string
+                        description: The buyer's instance of the product.
+                      instanceId:
+                        description: The subscription that came with it, if any.
+                        type: string
+                      resourceId:
+                        type: string
+                        description: The resource ID that it was claimed for.
+                      state:
+                        type: string
+                        description: ACTIVATED, DEACTIVATED, PENDING_ACTIVATION, DEPRECATED or DELETED.
+                    x-kubernetes-preserve-unknown-fields: true
                 rejectedToken:
                   description: A fingerprint of the purchase token that was rejected, so it is not sent again.
                   type: string
@@ -731,8 +760,8 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                     x-kubernetes-preserve-unknown-fields: true
                 warning:
-                  description: "For kubectl get: any of CannotVerify, EndsSoon, OverLimit, PolicyMissing and NoPods,
-                    with commas between."
+                  description: "For kubectl get: any of CannotVerify, EndsSoon, PlanChanged, OverLimit, PolicyMissing
+                    and NoPods, with commas between."
                   type: string
                 problem:
                   description: What the License Manager last said was wrong. It stands through an outage.

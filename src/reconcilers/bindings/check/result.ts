@@ -32,7 +32,7 @@ export const wasAnswered = (contact: Contact): boolean =>
 /** What is known of a binding's licence, from a check or from its status. */
 export interface CheckResult extends Pick<
   BindingStatus,
-  'locks' | 'intents' | 'ended' | 'claim' | 'rejectedToken'
+  'locks' | 'intents' | 'ended' | 'claim' | 'purchases' | 'rejectedToken'
 > {
   /** Absent while the binding is suspended, or a blocked write keeps it from being checked. */
   outcome: Outcome | undefined;
@@ -57,11 +57,11 @@ export interface CheckResult extends Pick<
 export type FreshResult = CheckResult & { outcome: Outcome };
 
 export function storedResult({ status }: Binding, outcome: Outcome | undefined): CheckResult {
-  const { locks, intents, ended, claim, rejectedToken, lapses = [] } = status;
+  const { locks, intents, ended, claim, purchases, rejectedToken, lapses = [] } = status;
   const unlinked = new Map(
     lapses.flatMap(({ seat, unlinked }) => (unlinked ? [[seat, unlinked]] : [])),
   );
-  return { outcome, locks, intents, ended, claim, rejectedToken, unlinked };
+  return { outcome, locks, intents, ended, claim, purchases, rejectedToken, unlinked };
 }
 
 export function withClaim(
@@ -74,6 +74,7 @@ export function withClaim(
   return {
     ...locks,
     claim: claim.claim,
+    purchases: claim.purchases,
     rejectedToken: claim.rejectedToken,
     locks: [...(claim.locks ?? []), ...(locks.locks ?? [])],
     unlinked: failure ? claim.unlinked : new Map([...locks.unlinked, ...claim.unlinked]),

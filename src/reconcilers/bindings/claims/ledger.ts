@@ -8,7 +8,8 @@ import { isSamePurchase, type Purchase } from './purchase.ts';
 /** A claim keeps its resource ID, so an entry keeps the target that it was made for. */
 export function entryFor(binding: Binding, purchase: Purchase): LedgerClaim {
   const { productInstanceId, productId, instanceId } = purchase;
-  const known = binding.ledger.claims.find((it) => it.productInstanceId === productInstanceId);
+  const { claims, purchases = [] } = binding.ledger;
+  const known = [...claims, ...purchases].find((it) => it.productInstanceId === productInstanceId);
   const target = known?.target ?? binding.identity;
   return { productInstanceId, productId, instanceId: instanceId || undefined, target };
 }

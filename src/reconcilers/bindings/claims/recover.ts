@@ -1,4 +1,5 @@
 import type { ClaimStatus } from '../../../crds/status.ts';
+import { purchasesOf } from '../../../model/license/purchases.ts';
 import { deriveResourceId, samePair } from '../../../model/objects/identity.ts';
 import type { LedgerClaim } from '../../../model/objects/ledger.ts';
 import type { Check } from '../check/check.ts';
@@ -48,7 +49,7 @@ function isAnotherTenants({ editor: { binding }, peers }: Check, claim: ClaimSta
   return peers.some(
     ({ binding: { namespace, status } }) =>
       namespace !== binding.namespace &&
-      (status.claim?.productInstanceId === claim.productInstanceId ||
+      (purchasesOf(status).some((it) => it.productInstanceId === claim.productInstanceId) ||
         status.locks?.some((it) => samePair(it, pair))),
   );
 }

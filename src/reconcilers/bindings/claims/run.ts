@@ -7,11 +7,13 @@ import {
   tokenRejected,
 } from '../../../model/license/claim-problems.ts';
 import type { Problem } from '../../../model/license/problems.ts';
+import { purchasesOf } from '../../../model/license/purchases.ts';
 import { failureOf, toElapsed, type Check } from '../check/check.ts';
 import { storedResult, type FreshResult, type Outcome } from '../check/result.ts';
 import { entriesAfter, entryFor, ledgerWith } from './ledger.ts';
 import { isSamePurchase, type Purchase } from './purchase.ts';
 import { recoverClaim } from './recover.ts';
+import { chooseServing } from './serving.ts';
 import { spendToken } from './spend.ts';
 import { readToken, type Token, type TokenSecret } from './token.ts';
 import { verifyClaim, type Verification } from './verify.ts';
@@ -22,6 +24,8 @@ interface Progress {
   current?: ClaimStatus;
   /** A later claim, which takes its place once it licenses the binding. */
   next?: ClaimStatus;
+  /** All the tenant's purchases but `next`, oldest first. */
+  purchases: ClaimStatus[];
   rejectedToken?: string;
 }
 
@@ -33,14 +37,22 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
   const { env } = check;
   const { binding } = check.editor;
   const { claim, rejectedToken, locks = [] } = binding.status;
-  const progress: Progress = { current: claim, rejectedToken };
+  const progress: Progress = {
+    current: claim,
+    purchases: purchasesOf(binding.status),
+    rejectedToken,
+  };
   const unchanged = (outcome: Outcome): FreshResult => ({
     outcome,
     claim: progress.current,
+    purchases: binding.status.purchases,
     rejectedToken: progress.rejectedToken,
     locks: locks.filter((it) => it.claimed),
     unlinked: storedResult(binding, undefined).unlinked,
-    ledger: { claims: ledgerWith(check.editor.binding, progress.current, progress.next) },
+    ledger: {
+      claims: ledgerWith(check.editor.binding, progress.current, progress.next),
+      purchases: binding.ledger.purchases,
+    },
   });
   if (isTerminating(binding)) return unchanged({ is: claim ? 'answered' : 'not-asked' });
 
@@ -49,48 +61,76 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
     binding.spec.subscription.claim && (!obstacle || obstacle.reason === 'TargetNotFound');
   const secret = mayClaim ? await readToken(env.client, binding) : undefined;
   try {
+    if (mayClaim) await recoverLedger(check, progress);
     const tokenProblem = mayClaim ? await findClaims(check, progress, secret) : undefined;
     const verified = await verifyClaims(check, progress, secret?.token);
     const { lock, subscription, unlinked } = verified ?? {};
     const is = (verified ?? progress.rejectedToken) ? 'answered' : 'not-asked';
+    const purchases = progress.purchases.length > 1 ? progress.purchases : undefined;
     return {
       outcome: { is, problem: tokenProblem ?? verified?.problem },
       claim: verified?.claim,
+      purchases,
       rejectedToken: progress.rejectedToken,
       locks: lock ? [lock] : [],
       unlinked: new Map(unlinked ? [[0, unlinked]] : []),
-      ledger: { claims: ledgerWith(check.editor.binding, verified?.claim, progress.next) },
-      subscriptions: subscription ? [subscription] : [],
-      recheckAt: subscription?.endTime ? [toElapsed(check, subscription.endTime)] : [],
+      ledger: {
+        claims: ledgerWith(check.editor.binding, verified?.claim, progress.next),
+        purchases: purchases?.map((it) => entryFor(check.editor.binding, it)),
+      },
+      subscriptions: lock && subscription ? [subscription] : [],
+      recheckAt: lock && subscription?.endTime ? [toElapsed(check, subscription.endTime)] : [],
     };
   } catch (error) {
     return unchanged({ is: 'failed', failure: failureOf(check, error, 'publisher') });
   }
 }
 
-/** Finds the claims that the status lacks, and spends a new token. Returns what stands in the way. */
+function isKnown({ purchases, next }: Progress, purchase: Purchase): boolean {
+  return [...purchases, next].some((known) => isSamePurchase(purchase, known));
+}
+
+/** The first claim serves at once. A later one has to show first that it licenses the tenant. */
+function note(progress: Progress, claim: ClaimStatus | undefined): void {
+  if (!claim || isKnown(progress, claim)) return;
+  if (progress.current) progress.next = claim;
+  else [progress.current, progress.purchases] = [claim, [claim]];
+}
+
+/** Finds the claims that are in the ledger and not in the status, as after a crash or a restore. */
+async function recoverLedger(check: Check, progress: Progress): Promise<void> {
+  const { binding } = check.editor;
+  for (const entry of entriesAfter(binding, progress.current)) {
+    note(progress, (await recoverClaim(check, entry, progress.current)).claim);
+  }
+  const { current } = progress;
+  if (!current || binding.status.purchases) return;
+  const purchases: ClaimStatus[] = [];
+  for (const entry of binding.ledger.purchases ?? []) {
+    const { claim } = isSamePurchase(entry, current)
+      ? { claim: current }
+      : await recoverClaim(check, entry, current);
+    if (claim) purchases.push(claim);
+  }
+  progress.purchases = purchasesOf({ claim: current, purchases });
+  if (progress.purchases.some((it) => isSamePurchase(it, progress.next))) progress.next = undefined;
+}
+
+/** Takes up the claim that the spec names, and spends a new token. Returns why that failed, if it did. */
 async function findClaims(
   check: Check,
   progress: Progress,
   secret: TokenSecret | undefined,
 ): Promise<Problem | undefined> {
-  const note = (claim: ClaimStatus | undefined): void => {
-    if (claim) progress[progress.current ? 'next' : 'current'] = claim;
-  };
-  for (const entry of entriesAfter(check.editor.binding, progress.current)) {
-    note((await recoverClaim(check, entry, progress.current)).claim);
-  }
-
   const token = secret?.token;
   const { productInstanceId, instanceId } = check.editor.binding.spec.subscription.claim ?? {};
   const named = productInstanceId && { productInstanceId, instanceId };
-  const isKnown = (it: Purchase): boolean =>
-    [progress.current, progress.next].some((known) => isSamePurchase(it, known));
-  // A token is the later word, so beside one the spec only finds the first claim.
-  if (named && !isKnown(named) && !(token && progress.current)) {
+  // If the tenant has a claim and there is a token, the token is newer than the IDs in the spec,
+  // which were copied from an earlier claim. The spec's IDs are then ignored.
+  if (named && !isKnown(progress, named) && !(token && progress.current)) {
     const entry = entryFor(check.editor.binding, named);
     const { claim, lockedTo } = await recoverClaim(check, entry, progress.current);
-    note(claim);
+    note(progress, claim);
     if (!claim && !token)
       return lockedTo
         ? claimedElsewhere(check.editor.binding, `Product instance ${productInstanceId}`, lockedTo)
@@ -100,11 +140,11 @@ async function findClaims(
   // The Secret may be deleted once its token is spent.
   if (!token) return secret?.kind === 'missing' && progress.current ? undefined : secret?.problem;
   if (token.fingerprint !== progress.rejectedToken) progress.rejectedToken = undefined;
-  if (isKnown(token)) return undefined;
+  if (isKnown(progress, token)) return undefined;
   if (progress.rejectedToken) return tokenRejected(check.editor.binding);
 
   const spent = await spendToken(check, token, progress.current);
-  note(spent.claim);
+  note(progress, spent.claim);
   progress.rejectedToken = spent.rejectedToken;
   return spent.problem;
 }
@@ -114,17 +154,26 @@ async function verifyClaims(
   progress: Progress,
   token: Token | undefined,
 ): Promise<Verification | undefined> {
-  const verify = async (claim: ClaimStatus): Promise<Verification> => {
-    const verified = await verifyClaim(check, claim, progress.rejectedToken ? undefined : token);
+  const verify = async (claim: ClaimStatus, usable: Token | undefined): Promise<Verification> => {
+    const verified = await verifyClaim(check, claim, progress.rejectedToken ? undefined : usable);
     progress.rejectedToken ??= verified.rejectedToken;
     return { ...verified, problem: verified.problem ?? renamed(check.editor.binding, claim) };
   };
-  if (!progress.current) return undefined;
-  const next = progress.next && (await verify(progress.next));
+  const { current } = progress;
+  if (!current) return undefined;
+  const next = progress.next && (await verify(progress.next, token));
+  const chooseAmong = async (candidates: ClaimStatus[]): Promise<Verification> => {
+    const { serving, purchases } = await chooseServing(candidates, current, token, (it, usable) =>
+      it === next?.claim ? Promise.resolve(next) : verify(it, usable),
+    );
+    progress.purchases = purchases;
+    return serving;
+  };
   // guard: a new claim serves only once it licenses
-  if (next?.lock?.valid) return next;
-  const current = await verify(progress.current);
-  // The token says which of the two the vendor wants. With none, a licence is all that is asked.
-  const wantsNext = token ? isSamePurchase(token, next?.claim) : !current.lock?.valid;
-  return next && wantsNext ? { ...current, problem: next.problem } : current;
+  if (next?.lock?.valid) return chooseAmong([...progress.purchases, next.claim]);
+  const serving = await chooseAmong(progress.purchases);
+  // The new purchase does not license the tenant. That is reported while its token is in the Secret.
+  // With no token, it is reported only if no other purchase is paid either.
+  const wantsNext = token ? isSamePurchase(token, next?.claim) : !serving.lock?.valid;
+  return next && wantsNext ? { ...serving, problem: next.problem } : serving;
 }

@@ -91,7 +91,7 @@ export async function verifyClaim(
   if (found) return locked(found.id, problem);
   if (problem) return { claim, problem };
   const relock = await takeLock(check, pair, subscription, token, guard);
-  return 'lock' in relock ? locked(relock.lock.id) : { claim, ...relock };
+  return 'lock' in relock ? locked(relock.lock.id) : { claim, subscription, ...relock };
 }
 
 /** With no subscription, only a claim's answer names the product. If that was lost, a repeat may. */

@@ -3,7 +3,13 @@ import { toTimestamp, type LockStatus } from '../../../crds/status.ts';
 import { MarketplaceError } from '../../../marketplace/errors.ts';
 import type { Subscription } from '../../../marketplace/license-manager.ts';
 import type { Failure } from '../../../model/license/failure.ts';
-import { isPerPod, isReplacement, type Binding } from '../../../model/objects/binding.ts';
+import { counts } from '../../../model/license/problems.ts';
+import {
+  isPerPod,
+  isReplacement,
+  isTerminating,
+  type Binding,
+} from '../../../model/objects/binding.ts';
 import { pairKey } from '../../../model/objects/identity.ts';
 import { unexplainedRejections } from './acquire.ts';
 import { factsOf, failureOf, toElapsed, type Check, type Facts } from '../check/check.ts';
@@ -22,7 +28,7 @@ const RACE_RECHECK_MS = 5000;
 export function closeCheck(check: Check, thrown?: Error): FreshResult {
   const { store, leases } = check;
   const facts = factsOf(check);
-  const { binding, goal, records, observed, elapsed } = facts;
+  const { binding, goal, observed, elapsed } = facts;
   const match = matchSeats(facts);
   const error = thrown ?? unreadableThatMatters(facts, match);
   const own = new Map(match.own.map((lock) => [pairKey(lock), lock]));
@@ -55,14 +61,12 @@ export function closeCheck(check: Check, thrown?: Error): FreshResult {
     waitsIn: problem && (poolOf(facts) ?? named?.subscription?.folderId),
     locks,
     intents,
-    ledger: { locks: ledger, claims: [] },
+    ledger: { locks: ledger, claims: [], purchases: undefined },
     // guard: an ended subscription's folder is stored
     ended,
     unlinked,
     subscriptions: match.own.flatMap(({ answer }) => answer.subscription ?? []),
-    notices: [...observed.done].flatMap(
-      ([key, done]) => noticeOf(key, done, records.get(key)) ?? [],
-    ),
+    notices: [...observed.done].flatMap(([key, done]) => noticeOf(facts, key, done) ?? []),
     listedAt: lists.some(Boolean)
       ? Math.min(...lists.flatMap((it) => it?.askedAt ?? []))
       : undefined,
@@ -159,20 +163,38 @@ export function describe(
   };
 }
 
-function noticeOf(key: string, done: string, record: LockRecord | undefined): Notice | undefined {
+function noticeOf(facts: Facts, key: string, done: string): Notice | undefined {
   const [instanceId = '', resourceId = ''] = key.split(' ');
   const what = `subscription ${instanceId} (resource ${resourceId})`;
   const normal = (reason: string, note: string): Notice => ({ type: 'Normal', reason, note });
-  if (done === 'released') return normal('Released', `Released ${what}.`);
+  if (done === 'released') return released(facts, instanceId, `Released ${what}.`);
   if (done === 'handed-over')
     return normal('HandedOver', `Handed ${what} to another binding that wants it.`);
   if (done === 'adopted')
     return normal('Adopted', `Took over the cluster's earlier lock on ${what}.`);
-  if (done !== 'locked' || !record?.lastSeen) return undefined;
+  if (done !== 'locked' || !facts.records.get(key)?.lastSeen) return undefined;
   return {
     type: 'Warning',
     reason: 'Relocked',
     note: `Found ${what} unlinked, and locked it again.`,
+  };
+}
+
+/** Releasing a lock cancels nothing, so the event says if the buyer goes on paying for the subscription. */
+function released(facts: Facts, instanceId: string, note: string): Notice {
+  const { binding, goal, observed, now } = facts;
+  const { subscription, locks = [] } = observed.answers.get(instanceId) ?? {};
+  const isBilled = subscription?.autoRenew && counts(subscription, now) && locks.length === 0;
+  if (!isBilled) return { type: 'Normal', reason: 'Released', note };
+  // After a deletion, or in a pool, a free subscription is expected. After a switch it is easily forgotten.
+  const { folderId, claim } = binding.spec.subscription;
+  const hasSwitched =
+    !isTerminating(binding) &&
+    (claim ? true : goal === 'acquire' && folderId !== subscription.folderId);
+  return {
+    type: hasSwitched ? 'Warning' : 'Normal',
+    reason: 'Released',
+    note: `${note} It still renews, and is still billed. If nothing else is to use it, turn its renewal off in the cloud console.`,
   };
 }
 

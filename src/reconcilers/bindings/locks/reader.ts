@@ -14,6 +14,7 @@ import { factsOf, type Check, type Facts } from '../check/check.ts';
 import { isEarlierLock, mayAdopt } from './adoption.ts';
 import { intervalOf } from '../../environment.ts';
 import { isOurs, pairFor } from './match.ts';
+import { ownPlansFirst } from './preference.ts';
 import { isReplaced } from './source.ts';
 import type { Answer } from '../check/observed.ts';
 import { isLive, recordsOf } from '../../../model/license/records.ts';
@@ -58,9 +59,9 @@ export async function list(check: Check, folderId: string): Promise<void> {
   const maxAgeMs = observed.pool ? 0 : Math.min(POOL_MS, intervalOf(binding, env.policy) / 2);
   const list = await lists.get({ binding, service }, folderId, beganAt - maxAgeMs);
   const isOthers = (other: Binding): boolean => other.uid !== binding.uid;
-  const subscriptions = list
-    .ranked(installation.clusterId)
-    .filter(({ id }) => !bindings.find('holds', id).some(isOthers));
+  const subscriptions = ownPlansFirst(factsOf(check), list.ranked(installation.clusterId)).filter(
+    ({ id }) => !bindings.find('holds', id).some(isOthers),
+  );
   const named = subscriptions.filter(({ id }) =>
     // guard: nothing is taken that another binding names
     bindings.find('names', id).some((other) => isOthers(other) && !isTerminating(other)),

@@ -17,8 +17,11 @@ export function mayUse(facts: Facts, { instanceId, subscription }: Answer): bool
   const { binding } = facts;
   const named = namedAnswer(facts);
   const folderId = poolOf(facts);
-  if (folderId && instanceId !== binding.spec.subscription.instanceId)
-    return isIn(binding, folderId, subscription);
+  if (folderId && instanceId !== binding.spec.subscription.instanceId) {
+    // A replacement goes on serving when the buyer moves it to another folder.
+    const ownFolder = servesInstead(binding, instanceId) ? subscription?.folderId : folderId;
+    return isIn(binding, ownFolder, subscription);
+  }
   if (!named || named.instanceId === instanceId) return drawsOn(binding, instanceId, subscription);
   // A replacement gives way to the named subscription only when that one can be had.
   const isBack =
@@ -59,8 +62,9 @@ export function endedOf(facts: Facts): Ended | undefined {
     if (!hasEnded(subscription, now)) return undefined;
     // guard: a subscription that is locked elsewhere is not replaced
     if (otherResource(facts, named)) return undefined;
+    const { folderId, templateId, templateName } = subscription;
     return acceptsSubscription(binding, subscription)
-      ? { instanceId, folderId: subscription.folderId }
+      ? { instanceId, folderId, templateId, templateName }
       : undefined;
   }
   // While our lock on it can be found, "not found" comes from a lagging replica.
@@ -69,7 +73,12 @@ export function endedOf(facts: Facts): Ended | undefined {
   if (stored) return stored;
   const last = status.locks?.find((it) => it.instanceId === instanceId);
   return last?.folderId && acceptsSubscription(binding, last)
-    ? { instanceId, folderId: last.folderId }
+    ? {
+        instanceId,
+        folderId: last.folderId,
+        templateId: last.templateId,
+        templateName: last.templateName,
+      }
     : undefined;
 }
 

@@ -160,7 +160,7 @@ describe('replacementPolicy: SameFolder', () => {
       'delete sub1 ID',
     ]);
     expect(locks).toMatchObject([{ instanceId: 'next', replaces: 'sub1', productId: PRODUCT }]);
-    expect(ended).toEqual({ instanceId: 'sub1', folderId: FOLDER });
+    expect(ended).toEqual({ instanceId: 'sub1', folderId: FOLDER, templateId: PLAN });
   });
 
   test.each([
