@@ -3,8 +3,9 @@ import type { Binding } from '../objects/binding.ts';
 import { purchasesOf } from './purchases.ts';
 
 /**
- * How a binding's reader changes things. A SaaS vendor cannot buy for its customer, and an edit by
- * hand to a binding that Helm owns makes the next upgrade fail, or is undone by it.
+ * The parts of messages that say how to fix something. The wording depends on the binding. If Helm
+ * owns it, the advice names a value, because an edit by hand would make the next upgrade fail or be
+ * undone by it. If it is a SaaS claim, the reader is the vendor, who cannot buy for the customer.
  */
 
 /** A clause, such as "set spec.adoptionPolicy to SameCluster". `field` is a path in the spec. */
@@ -16,7 +17,7 @@ export function toSet({ helm }: Binding, field: string, value: string): string {
     : `upgrade ${release} with values that set spec.${field} to ${value}`;
 }
 
-/** A clause that gets rid of the binding, and of nothing else. */
+/** A clause that says how to delete the binding, without uninstalling its Helm release. */
 export function toDelete({ namespace, name, helm }: Binding): string {
   const binding = `the binding ${namespace}/${name}`;
   if (!helm) return `delete ${binding}`;
@@ -25,12 +26,16 @@ export function toDelete({ namespace, name, helm }: Binding): string {
     : `upgrade ${releaseOf(helm)} with values that leave out ${binding}`;
 }
 
-/** Follows "Replace the key". Empty where only the operator's flags say. */
+/**
+ * A clause to follow "Replace the key", which says where the cloud key is stored. It is empty if
+ * the key comes from the operator's flags and no Helm value is known.
+ */
 export function whereKeyIs({ spec: { credentialsRef }, helm }: Binding): string {
   if (credentialsRef)
     return `, in the Secret ${credentialsRef.name}, under the key ${credentialsRef.key}`;
   if (!helm?.valuesPath) return '';
-  // The binding's key in the values has its dots escaped.
+  // Turns a path such as `licenselock.bindings.acme` into `licenselock.credentials`. A dot in the
+  // binding's own name is escaped with a backslash.
   const values = helm.valuesPath.replace(/bindings\.(\\\.|[^.])+$/, 'credentials');
   return `, where the value ${values} of ${releaseOf(helm)} gives it`;
 }
@@ -41,7 +46,7 @@ const releaseOf = ({ release }: NonNullable<Binding['helm']>): string =>
 export const seeStatus = ({ name, namespace }: Binding): string =>
   `\`licenselock status ${name} -n ${namespace}\``;
 
-/** A clause that hands a claim's binding the token that its buyer has just come back with. */
+/** A clause that tells a SaaS vendor where to store a customer's new purchase token. */
 function toStoreToken(binding: Binding): string {
   const secret = binding.spec.subscription.claim?.tokenSecretRef;
   return secret
@@ -49,11 +54,11 @@ function toStoreToken(binding: Binding): string {
     : `store the new purchase token in a Secret, under the key token, and ${toSet(binding, 'subscription.claim.tokenSecretRef.name', 'its name')}`;
 }
 
-/** A clause that gets a live token for the same purchase. */
+/** A clause that tells a SaaS vendor how to get a new token for the same purchase. */
 export const toGetToken = (binding: Binding): string =>
   `have the buyer open the product from Marketplace again, and ${toStoreToken(binding)}`;
 
-/** A sentence that brings another subscription into use. */
+/** A sentence that says to buy another subscription, and how to make the binding use it. */
 export function buyAnother(binding: Binding): string {
   const { subscription } = binding.spec;
   const what = acceptedBy(binding);
@@ -63,7 +68,10 @@ export function buyAnother(binding: Binding): string {
     : `Buy ${another}, and ${toSet(binding, 'subscription.instanceId', 'its ID')}.`;
 }
 
-/** For subscriptions that will end. Marketplace cannot renew one, or turn its renewal back on. */
+/**
+ * What to do about subscriptions that are about to end. It always takes a new purchase, because
+ * Marketplace cannot renew a subscription by hand, or turn its renewal back on.
+ */
 export function howToReplace(binding: Binding, ending: LockStatus[]): string {
   const { subscription, replacementPolicy } = binding.spec;
   const other = purchasesOf(binding.status).findLast((it) =>
@@ -81,7 +89,10 @@ export function howToReplace(binding: Binding, ending: LockStatus[]): string {
     : `${buy}, and ${toSet(binding, 'subscription.instanceId', 'its ID')}, which locks it at once. Otherwise the operator takes it only at the end, and another installation may take it first.`;
 }
 
-/** Such as "product f2e0…". Empty where any will do. */
+/**
+ * The products and plans that the binding accepts, such as "product f2e0…". Empty if it accepts
+ * any.
+ */
 export function acceptedBy({ spec }: Binding): string {
   const { productIds, templateIds } = spec.subscription;
   const products = productIds && `product ${productIds.join(' or ')}`;

@@ -8,13 +8,13 @@ import type { Binding } from '../objects/binding.ts';
 import { acceptedBy, buyAnother, seeStatus, toDelete, toGetToken, toSet } from './advice.ts';
 
 /**
- * Why a binding is not Ready. Each message gives the cause and the fix, and is the same each time:
- * one that changed would be a status write at every check.
+ * Why a binding is not Ready. Each message gives the cause and the fix. It must be the same at
+ * every check, with no current time or request ID in it, or each check would rewrite the status.
  */
 export interface Problem {
   reason: UnlicensedReason;
   message: string;
-  /** With LockedElsewhere, the resource ID that holds the subscription. */
+  /** With LockedElsewhere, the resource ID to which the subscription is locked. */
   lockedTo?: string;
 }
 
@@ -37,7 +37,7 @@ export function targetNotFound(binding: Binding, releaseAt?: number): Problem {
 export const tooManySeats = (replicas: number): Problem =>
   problem(
     'InvalidSpec',
-    `The target wants ${replicas} pods, and a binding holds at most ${MAX_SEATS} seats. Scale it down, or split it into several workloads.`,
+    `The target wants ${replicas} pods, and a binding has at most ${MAX_SEATS} seats. Scale it down, or split it into several workloads.`,
   );
 
 export function subscriptionNotFound(binding: Binding, instanceId: string): Problem {
@@ -56,7 +56,10 @@ export const templateMismatch = (binding: Binding, what: string, templateId: str
     `${what} is for plan ${templateId || '(none)'}, which this binding does not accept. ${buyAnother(binding)}`,
   );
 
-/** `message` names the resource that holds the subscription. */
+/**
+ * A LockedElsewhere problem. `message` should name `lockedTo`, the resource that has the
+ * subscription.
+ */
 export const lockedToOther = (lockedTo: string, message: string): Problem => ({
   ...problem('LockedElsewhere', message),
   lockedTo,
@@ -83,7 +86,8 @@ export const lockedToOtherCluster = (instanceId: string, clusterId: string): Pro
 export function conflict(binding: Binding, owner: Binding): Problem {
   const isNeighbour = owner.namespace === binding.namespace;
   const name = isNeighbour ? owner.name : keyOf(owner);
-  // Helm would bring its own back, and the lock passes to whichever is left.
+  // Either binding may go, since the lock passes to the one that is left. Advise deleting the one
+  // that Helm does not own, because the next upgrade would create Helm's again.
   const spare = binding.helm && isNeighbour && !owner.helm ? owner : binding;
   return problem(
     'Conflict',
@@ -99,7 +103,10 @@ export function poolExhausted(binding: Binding, missing: number): Problem {
   );
 }
 
-/** `ended` says what became of the named subscription. */
+/**
+ * The subscription that the spec names is over, for the reason in `ended`, and its folder has no
+ * free one to replace it.
+ */
 export function noReplacement(binding: Binding, ended: Problem, folderId: string): Problem {
   const what = ended.reason === 'SubscriptionNotFound' ? 'is gone' : 'has ended';
   return problem(
@@ -129,14 +136,17 @@ export const lockRejected = (instanceId: string, code: string): Problem =>
   );
 
 /**
- * Whether a subscription counts by its state. An ACTIVE one counts past its end time: a renewal may
- * move that late, and a wrong "unlicensed" takes a paying buyer down.
+ * Whether a subscription is paid for. An ACTIVE one counts even past its end time, because a
+ * renewal may move that time late, and a wrong "unlicensed" would take a paying buyer down.
  */
 export function counts({ state, endTime = Infinity }: Subscription, now: number): boolean {
   return state === 'ACTIVE' || (['CANCELLED', 'DEPRECATED'].includes(state) && now < endTime);
 }
 
-/** Whether it is over for good, as opposed to not begun. */
+/**
+ * Whether a subscription is over for good. A PENDING one does not count either, but has not begun
+ * yet.
+ */
 export function hasEnded(subscription: Subscription, now: number): boolean {
   return !['PENDING', 'UNKNOWN'].includes(subscription.state) && !counts(subscription, now);
 }
@@ -168,10 +178,16 @@ export function stateProblem(
   );
 }
 
-/** The product is empty or absent when the answer names none. */
+/**
+ * A subscription's plan and product. `productId` is empty or absent when the service's answer left
+ * it out.
+ */
 type TemplateAndProduct = Partial<Pick<Subscription, 'templateId' | 'productId'>>;
 
-/** Whether the plan, or its product, is one that counts. To name no product is never a mismatch. */
+/**
+ * Whether the spec accepts this plan, by its `templateIds` or its `productIds`. An answer that
+ * leaves the product out is not refused here: see `lacksProduct`.
+ */
 export function acceptsSubscription(
   { spec }: Pick<Binding, 'spec'>,
   plan: TemplateAndProduct | undefined,
@@ -182,7 +198,10 @@ export function acceptsSubscription(
   return productIds !== undefined && (!plan?.productId || productIds.includes(plan.productId));
 }
 
-/** Whether the product would decide, and the answer names none. */
+/**
+ * Whether it cannot be told if the spec accepts this plan: that depends on `productIds`, and the
+ * service's answer left the product out.
+ */
 export function lacksProduct(
   { spec }: Pick<Binding, 'spec'>,
   { templateId = '', productId }: TemplateAndProduct,

@@ -30,11 +30,11 @@ export type LedgerLock = z.output<typeof ledgerLock> & { target: string };
 export type LedgerClaim = z.output<typeof ledgerClaim>;
 
 /**
- * What a binding may have done outside itself, kept in an annotation: it is written together with
- * the finalizer, and survives a restore that drops the status.
- *
- * Anyone who can edit the binding can forge it. So it holds targets, never resource IDs: those are
- * derived from the binding's own namespace, and cannot name another tenant's lock.
+ * The locks, claims and Secret finalizers that a binding may have made. They are kept in an
+ * annotation, because that is written together with the binding's finalizer, and survives a restore
+ * that drops the status. Anyone who can edit the binding can forge it. So it names targets, never
+ * resource IDs: those are derived from the binding's own namespace, and cannot name another
+ * tenant's lock.
  */
 export interface Ledger {
   locks: readonly LedgerLock[];
@@ -63,7 +63,8 @@ export function parseLedger(text: string | undefined, bindingName: string): Ledg
       secrets: secrets.length > 0 ? secrets : EMPTY_LEDGER.secrets,
     };
   } catch {
-    // Garbled by hand. The status still holds every confirmed lock, and the ledger is made anew.
+    // Someone has damaged the annotation. The status still lists every confirmed lock, and the next
+    // check writes a new ledger.
     return EMPTY_LEDGER;
   }
 }

@@ -27,17 +27,25 @@ import { claimRemains } from './notices.ts';
 import { isFulfilled } from './readiness.ts';
 import { afterCheck, questionOf, whyCheck, type LastCheck } from './schedule.ts';
 
-/** Far above what 1,000 seats need. It turns a service that contradicts itself into an error. */
+/**
+ * A check gives up after this many actions, far more than 1,000 seats need. A service that
+ * contradicts itself could otherwise keep a check going for ever.
+ */
 const MAX_ACTIONS = 20_000;
 
-/** Makes one binding's checks, and is all that this process remembers of them. */
+/**
+ * Checks one binding against the License Manager when a check is due, and remembers the last check.
+ */
 export class Checker {
   readonly #store: LockStore;
   readonly #leases = new Leases();
   #last: LastCheck | undefined;
   #beganAt = 0;
   #isAsked = false;
-  /** With a licence Secret, the subscriptions that were last seen to carry no vendor data. */
+  /**
+   * The subscriptions that had no activation key or payload when last seen. A list entry without
+   * one is then no reason for a direct read.
+   */
   #bare: string[] | undefined;
 
   constructor(
@@ -52,7 +60,7 @@ export class Checker {
     return this.#last;
   }
 
-  /** Makes the next check due now, unless the service is being backed off from. */
+  /** Makes the next check due now. This is ignored while checks are backing off after a failure. */
   ask(): void {
     this.#isAsked = true;
   }
@@ -68,7 +76,8 @@ export class Checker {
     const isSurprised = last && this.#store.isSurprisedBy(records.values());
     const why = isSurprised ? 'change' : whyCheck(desired, last, env.elapsed(), this.#isAsked);
     if (!why) return undefined;
-    // Until this check is stored, the next reconcile repeats it.
+    // Forget the last check's question. If this check's result is never stored, the next reconcile
+    // then checks again.
     this.#last &&= { ...this.#last, question: undefined, nextAt: Infinity };
     this.#beganAt = env.elapsed();
     this.#isAsked = false;
@@ -96,7 +105,10 @@ export class Checker {
     return storedResult(editor.binding, isKnown ? this.#last?.outcome : undefined);
   }
 
-  /** The status has been written. Returns the last check, unless the binding is to have no more. */
+  /**
+   * Called once the status is written. Returns the last check, which says when the next is due, or
+   * nothing for a suspended binding.
+   */
   stored(desired: Desired, editor: BindingEditor, result: CheckResult): LastCheck | undefined {
     const { binding } = editor;
     const { outcome, subscriptions } = result;
@@ -120,13 +132,15 @@ export class Checker {
 const isIdle = ({ binding }: BindingEditor): boolean =>
   binding.spec.suspend && !isTerminating(binding);
 
-/** A check that needed a blocked write is not over, however much of it was done. */
+/**
+ * Whether the API server refused a write that the check needed. Such a check has to be repeated.
+ */
 const isCutShort = ({ writes }: BindingEditor): boolean =>
   writes.wasBlocked('FinalizerBlocked') || writes.wasBlocked(undefined);
 
 /**
- * Makes a binding's claim and locks as desired. One that changes from either to the other keeps
- * what it had until the new one licenses it.
+ * Brings a binding's SaaS claim and its locks in line with its spec. A binding that is edited from
+ * locks to a claim, or back, keeps the old licence until the new one works.
  */
 async function runCheck(check: Check, desired: Desired): Promise<CheckResult> {
   const { binding } = check.editor;
@@ -135,7 +149,7 @@ async function runCheck(check: Check, desired: Desired): Promise<CheckResult> {
   const claim = wantsClaim || status.claim ? await checkClaim(check, desired.problem) : undefined;
   const goal = wantsClaim ? goalBesideClaim(check.goal, claim) : check.goal;
   const locks = await checkLocks({ ...check, goal }, claim?.locks?.[0]);
-  // A call that was cut off by our own shutdown is no outage.
+  // If this process is shutting down, its calls were aborted. That must not be stored as an outage.
   assertLeader(check.env);
 
   const keepsClaim = claim && (wantsClaim || !isFulfilled(desired, locks.locks ?? []));
@@ -146,13 +160,15 @@ async function runCheck(check: Check, desired: Desired): Promise<CheckResult> {
   } = keepsClaim ? withClaim(locks, claim, wantsClaim) : locks;
   const isLicensed =
     result.locks?.some((lock) => lock.valid) && !isTerminating(check.editor.binding);
-  // The purchase that served has given way to a new one, and not just to another that the tenant had.
+  // An event tells the vendor when the binding leaves a purchase for a new one. A switch between
+  // two purchases that it has listed needs none.
   const { productInstanceId } = result.claim ?? {};
   const isNew = purchasesOf(status).every((it) => it.productInstanceId !== productInstanceId);
   const left = isNew ? status.claim : undefined;
   return {
     ...result,
-    // Without a licence that it could leave standing, a failed clean-up is a failure like any other.
+    // A failed clean-up is harmless only beside a valid lock. Otherwise it is reported as a failed
+    // check.
     outcome:
       outcome.failure && !isLicensed
         ? { is: 'failed', failure: outcome.failure, problem: outcome.problem }
@@ -191,7 +207,10 @@ export async function checkLocks(check: Check, claimed?: Pair): Promise<FreshRes
   return closeCheck(check);
 }
 
-/** Some records need no read: those that another answers for, and intents that never led to a lock. */
+/**
+ * Drops the records that need no call to settle: a lock that belongs to a claim or to a binding in
+ * another namespace, and an intent that is no longer wanted and never led to a lock.
+ */
 function dropUnasked(check: Check, claimed: Pair | undefined): void {
   const { store } = check;
   const facts = factsOf(check);

@@ -47,9 +47,15 @@ export interface Check extends Wanted {
   readonly leases: Leases;
   readonly reservation: Reservation;
   readonly beganAt: number;
-  /** Set when the cluster asks for nothing new: a list that was asked for since then will do. */
+  /**
+   * Set for a periodic check, when nothing has changed in the cluster. A folder's list that was
+   * asked for at this time or later may then stand in for reading each subscription.
+   */
   readonly listsSince: number | undefined;
-  /** Whether a list that shows no activation key for the subscription may be hiding one. */
+  /**
+   * Whether the licence Secret may need this subscription's activation key. A folder's list may
+   * leave the key out, so an entry without one then has to be read directly.
+   */
   readonly needsEntitlement: (instanceId: string) => boolean;
   readonly log: () => Logger;
 }
@@ -72,7 +78,10 @@ export function factsOf(check: Check): Facts {
   return { goal, seats, peers, binding, records, observed, leases, now, elapsed };
 }
 
-/** Logs the service's own words, and returns what the status may say. Any other error is thrown. */
+/**
+ * Logs the License Manager's error in full, and returns the fixed wording that the status shows for
+ * it. An error from anywhere else is thrown again.
+ */
 export function failureOf(
   { log, editor }: Check,
   error: unknown,
@@ -84,5 +93,8 @@ export function failureOf(
   return toFailure(error, account, editor.binding);
 }
 
-/** A time of day, such as a subscription's end, on the clock that times the checks. */
+/**
+ * Converts a time of day, such as a subscription's end, to the monotonic clock that schedules
+ * checks.
+ */
 export const toElapsed = ({ env }: Check, time: number): number => time - env.now() + env.elapsed();

@@ -4,17 +4,23 @@ import { fingerprint } from '../../../model/objects/identity.ts';
 import { counts } from '../../../model/license/problems.ts';
 import { isLive } from '../../../model/license/records.ts';
 
-/** A folder's subscriptions at one moment. What many bindings ask of it is worked out once. */
+/**
+ * A cloud folder's subscriptions at one moment. Many bindings share one list, so the free
+ * subscriptions and their ranking are worked out once, and not for each binding.
+ */
 export class FolderList {
   readonly folderId: string;
   readonly askedAt: number;
-  /** The service may leave locks out of lists, and then every subscription looks free. */
+  /**
+   * Whether any entry has a lock. The License Manager may leave locks out of its lists, and then a
+   * locked subscription looks free.
+   */
   readonly showsLocks: boolean;
   readonly #byId: Map<string, Subscription>;
   readonly #free: Subscription[];
   #ranked: Subscription[] | undefined;
 
-  /** `products` holds the product of each plan, as far as any answer has named it. */
+  /** `products` maps a plan's ID to its product's ID, as far as earlier answers have named it. */
   constructor(
     subscriptions: Subscription[],
     asked: { folderId: string; askedAt: number; now: number },
@@ -36,7 +42,7 @@ export class FolderList {
     return entry && this.withProduct(entry);
   }
 
-  /** Those that are valid, and show no lock. */
+  /** The subscriptions that are paid for, and that show no lock. */
   free(): Subscription[] {
     return this.#free.map(this.withProduct);
   }
@@ -49,7 +55,11 @@ export class FolderList {
     return plans;
   }
 
-  /** Those that renew, then the latest end. Each cluster breaks ties its own way, so few collide. */
+  /**
+   * All subscriptions, best first: those that renew, then those that end last. Ties are broken by a
+   * hash of the cluster's ID, so that clusters which share a folder seldom reach for the same
+   * subscription.
+   */
   ranked(clusterId: string): Subscription[] {
     this.#ranked ??= [...this.#byId.values()]
       .map((it) => ({
@@ -64,7 +74,10 @@ export class FolderList {
     return this.#ranked.map(this.withProduct);
   }
 
-  /** Names the product that the list left out of an entry, if its plan is known by now. */
+  /**
+   * Fills in the product's ID where the list left it out, if another answer has named the plan's
+   * product.
+   */
   readonly withProduct = (entry: Subscription): Subscription => {
     entry.productId ||= this.products.get(entry.templateId) ?? '';
     return entry;

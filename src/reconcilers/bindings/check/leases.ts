@@ -7,14 +7,16 @@ import type { LockRecord } from './record.ts';
 const MAX_LEAD_MS = 3_600_000;
 
 /**
- * An extension writes no intent, or a binding would never be at rest, and yet it takes a lock that
- * another process has just released. So it is sent this soon after the binding was read, or not at
- * all, and the record of a leased lock outlives the lock by a little more.
+ * A call that extends a lock must leave within this time of reading the binding, or not at all. A
+ * first lock call is recorded in the binding beforehand, but an extension is not, or a healthy
+ * binding would be written to all the time. So a late extension could take a lock again that
+ * another operator has just released, and nobody would know of it. For the same reason, the record
+ * of an extended lock is kept for OUTLIVE_MS after the lock has gone.
  */
 export const EXTEND_WITHIN_MS = 3000;
 const OUTLIVE_MS = 5000;
 
-/** Until when a record stays, given that its lock has just been seen gone. */
+/** Until when to keep the record of a lock that has just been seen gone. 0 means no longer. */
 export function keepUntil({ lastSeen }: LockRecord, elapsed: number): number {
   // guard: a leased lock's record outlives it
   return lastSeen?.leased ? elapsed + OUTLIVE_MS : 0;
@@ -25,12 +27,13 @@ export function looksLeased({ endTime }: Lock, subscription: Subscription | unde
 }
 
 /**
- * A lock that ends before its subscription may be a short lease that `Ensure` extends, or may only
- * lag a renewal. Each such end time gets one `Ensure`, which serves the first and is quiet enough
- * for the second.
+ * Knows when to extend each of a binding's locks. Yandex does not say why a lock may end before its
+ * subscription does. It may be a short lease that `Ensure` extends, or its end time may only lag
+ * behind a renewal. So `Ensure` is called once for each such end time. That keeps a lease alive,
+ * and costs one needless call otherwise.
  */
 export class Leases {
-  // Made on demand: most bindings have none, and there may be thousands.
+  // Created only when needed: there may be thousands of bindings, and most have no lease.
   #leases: Map<string, { endTime: number; extendAt: number }> | undefined;
 
   observe({ instanceId, subscription, locks }: Answer, now: number): void {
@@ -55,7 +58,10 @@ export class Leases {
     if (lease) lease.extendAt = Infinity;
   }
 
-  /** Forgets the other locks, and returns the times of day at which these next need attention. */
+  /**
+   * Forgets every lock that is not in `keys`, and returns the times of day at which the rest are to
+   * be extended.
+   */
   keep(keys: Set<string>): number[] {
     for (const key of this.#leases?.keys() ?? []) if (!keys.has(key)) this.#leases?.delete(key);
     return [...(this.#leases?.values() ?? [])].map(({ extendAt }) => extendAt);

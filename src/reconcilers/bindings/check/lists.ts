@@ -6,15 +6,21 @@ import { folderKey } from '../../../model/objects/view.ts';
 import { intervalOf, type Environment } from '../../environment.ts';
 import { FolderList } from './folder-list.ts';
 
-/** Below this many locks in a folder, a call for each is cheap, and says more. */
+/**
+ * With fewer locks than this in a folder, each subscription is read directly. That is cheap, and a
+ * direct read has fields that a list may leave out.
+ */
 const MIN_LOCKS_TO_LIST = 8;
 const RETRY_USELESS_LIST_MS = 3_600_000;
 const FORGET_FOLDER_MS = 86_400_000;
-/** The next check is timed from the list, so sharing an old one delays no news past the interval. */
+/**
+ * A list is reused for this part of the check interval. A binding's next check is timed from when
+ * its list was fetched, so an old list never delays news by more than the interval.
+ */
 const SHARED_PART = 0.75;
 const MAX_SHARE_MS = 300_000;
 
-/** A binding, and the service as its credentials see it. */
+/** A binding, with a client of the License Manager that uses the binding's credentials. */
 interface Account {
   binding: Binding;
   service: LicenseManager;
@@ -22,7 +28,7 @@ interface Account {
 
 interface CachedFolder {
   askedAt: number;
-  /** Dropped once too old to share: it is as large as the folder. */
+  /** Dropped once it is too old to reuse, because it may have thousands of subscriptions. */
   list?: Promise<FolderList>;
   pages: number;
   uselessUntil: number;
@@ -36,12 +42,14 @@ interface CachedFolder {
  */
 export class ListCache {
   readonly #folders = new Map<string, CachedFolder>();
-  /** Products by plan. */
+  /** The product's ID for each plan's ID. */
   readonly #products = new Map<string, string>();
 
   constructor(private readonly env: Pick<Environment, 'view' | 'policy' | 'now' | 'elapsed'>) {}
 
-  /** A list that was asked for at `since` or later. */
+  /**
+   * The folder's list: the cached one if it was asked for at `since` or later, or else a new one.
+   */
   get({ binding, service }: Account, folderId: string, since: number): Promise<FolderList> {
     const [now, askedAt] = [this.env.now(), this.env.elapsed()];
     const shareMs = Math.min(intervalOf(binding, this.env.policy) * SHARED_PART, MAX_SHARE_MS);
@@ -63,7 +71,11 @@ export class ListCache {
     }));
   }
 
-  /** The same, if it saves calls. A failure is left to the direct read that follows. */
+  /**
+   * Like `get`, but only if listing the folder takes fewer calls than reading each locked
+   * subscription. If the list fails, this returns nothing, and the caller's direct read reports the
+   * failure.
+   */
   async getIfCheaper(
     account: Account,
     folderId: string,
@@ -75,7 +87,7 @@ export class ListCache {
     const { pages = 1, uselessUntil = 0 } = this.#folders.get(key) ?? {};
     const locks = view.bindings.count('folder', key) + (status.locks?.length ?? 0) - 1;
     const pays = locks >= Math.max(MIN_LOCKS_TO_LIST, 2 * pages) && elapsed() >= uselessUntil;
-    // A pool is listed anyway, to count what is free in it.
+    // A pool's folder is always listed, because a metric counts the free subscriptions in it.
     if (!pays && spec.subscription.folderId !== folderId) return undefined;
 
     const folder = this.#folderOf(account.binding, folderId);
@@ -96,7 +108,7 @@ export class ListCache {
     return Math.max(1, this.#folders.get(key)?.pages ?? 1);
   }
 
-  /** A list may leave a plan's product out. What any other answer says of it then fills the gap. */
+  /** Remembers which product a plan belongs to, to fill in lists that leave the product out. */
   noteProduct({ templateId, productId }: Subscription): void {
     if (productId) this.#products.set(templateId, productId);
   }

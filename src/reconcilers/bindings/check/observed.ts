@@ -2,51 +2,70 @@ import type { Code, MarketplaceError } from '../../../marketplace/errors.ts';
 import type { Lock, Subscription } from '../../../marketplace/license-manager.ts';
 import type { FolderList } from './folder-list.ts';
 
-/** How old an answer may be when a lock or a release is decided on it. */
+/**
+ * How old the answer about a subscription may be when we decide to lock or release that
+ * subscription.
+ */
 const FRESH_MS = 5000;
 
 /** What the service said about one subscription. */
 export interface Answer {
   instanceId: string;
-  /** Absent when the service does not know it. */
+  /** Absent when the License Manager says that there is no such subscription. */
   subscription: Subscription | undefined;
   /** The locks that have not been released. */
   locks: Lock[];
   askedAt: number;
-  /** When it came back. Absent for one from a shared list, which can confirm a lock and no more. */
+  /**
+   * When the answer arrived. It is absent for an answer that was taken from a folder's list, so
+   * such an answer is never fresh enough to lock or release on.
+   */
   receivedAt?: number;
   list?: FolderList;
-  /** No other binding of this process can have locked the subscription since. Only then may we. */
+  /**
+   * The subscription was reserved before it was read, so no other binding of this operator can have
+   * locked it since. We lock a subscription only after such a read.
+   */
   reserved: boolean;
 }
 
 /** What one check has learnt and done so far. */
 export class Observed {
   readonly answers = new Map<string, Answer>();
-  /** Subscriptions that could not be read, and that must not hold up the others. */
+  /** Subscriptions that could not be read. The check goes on with the others all the same. */
   readonly unreadable = new Map<string, MarketplaceError>();
   pool:
     | {
-        /** Best first, without those that other bindings here are known to hold. */
+        /**
+         * The folder's subscriptions, best first, without those that other bindings in this cluster
+         * have locked.
+         */
         subscriptions: Subscription[];
-        /** Those that another binding here names. They are not ours to take. */
+        /**
+         * The subscriptions that another binding's spec names by ID. This binding must not take
+         * them.
+         */
         named: Set<string>;
         list: FolderList;
-        /** Recent enough to call the pool exhausted. */
+        /** The list is recent enough to report PoolExhausted if it has no free subscription. */
         conclusive: boolean;
       }
     | undefined;
-  /** The subscriptions that a search by resource ID turned up, by that ID. */
+  /** For each resource ID that was searched for, the subscriptions that are locked to it. */
   readonly searches = new Map<string, string[]>();
-  /** By `pairKey`, the cluster's earlier locks that no binding holds, whatever `adoptionPolicy` says. */
+  /**
+   * Locks on this cluster's ID that belong to no binding, by `pairKey`. Marketplace may make one at
+   * install. They are listed even if `adoptionPolicy` forbids taking them over, so that the message
+   * can suggest it.
+   */
   readonly earlierLocks = new Set<string>();
   /** Subscriptions that another binding of this process is about to lock. */
   readonly contended = new Set<string>();
   /** Subscriptions that the service would not lock. */
   readonly rejected = new Map<string, Code>();
-  /** How often each lock has been deleted, by `pairKey`. */
+  /** How often this check has tried to delete each lock, by `pairKey`. */
   readonly deletions = new Map<string, number>();
-  /** By `pairKey`. */
+  /** What this check has last done about each lock, by `pairKey`. The events are made from it. */
   readonly done = new Map<string, 'intended' | 'locked' | 'released' | 'handed-over' | 'adopted'>();
 
   hasAsked(instanceId: string): boolean {
@@ -54,7 +73,7 @@ export class Observed {
   }
 }
 
-/** The same, for code that may only look. */
+/** `Observed` with read-only maps and sets, for the functions that only decide. */
 export type ReadonlyObserved = { readonly [Field in keyof Observed]: Frozen<Observed[Field]> };
 type Frozen<T> =
   T extends Map<infer K, infer V> ? ReadonlyMap<K, V> : T extends Set<infer V> ? ReadonlySet<V> : T;

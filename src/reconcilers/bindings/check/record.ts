@@ -12,42 +12,63 @@ export const SETTLE_MS = 30_000;
 interface Calls {
   /** Until when an unanswered lock call may still arrive; 0 if there is none. */
   deadline: number;
-  /** There may be several calls, so one can arrive even after the lock has been seen. */
+  /**
+   * More than one lock call may be unanswered. Seeing the lock then does not prove that all of them
+   * have arrived.
+   */
   repeated: boolean;
 }
 
 export type LockState =
-  /** This process stored the intent, and no call was sent or each was plainly refused. */
+  /**
+   * This process has stored its intent to lock, and no lock can exist: no call was sent, or the
+   * service refused each.
+   */
   | { is: 'Intended' }
-  /** We may hold the lock, now or when a call arrives. */
+  /** We may have the lock already, or may get it when an unanswered call arrives. */
   | ({ is: 'Unknown' } & Calls)
   | ({ is: 'Locked' } & Calls);
 
-/** One lock that a binding may hold, and so has to release. */
+/** One lock that a binding has or may have, and so has to release before it is deleted. */
 export interface LockRecord extends StoredRecord {
   state: LockState;
-  /** This process wrote the intent, so it knows of every call that was made under it. */
+  /**
+   * This process stored the intent, so it knows of every lock call that was made for it. Another
+   * process may have made calls that we know nothing of.
+   */
   ownsIntent: boolean;
 }
 
-/** By `pairKey`. */
+/** A binding's records, by `pairKey`. */
 export type Records = ReadonlyMap<string, LockRecord>;
 
 export type RecordEvent =
-  /** A check begins. The record that it meets is what this process remembers, if anything. */
+  /**
+   * A check begins, and has read this record from the binding. It is merged with what this process
+   * remembers of the lock.
+   */
   | { type: 'loaded'; stored: StoredRecord; deletedAt: number | undefined }
   /** A lock call is about to be sent. `isNew` means that an intent is stored for it first. */
   | { type: 'intended'; isNew: boolean }
   | { type: 'unanswered' }
-  /** A read or a lock call shows the lock. With `byPeer`, a peer's call may have taken it. */
+  /**
+   * A read or a lock call shows the lock. `byPeer` means that another binding with the same
+   * resource ID may have taken it, so our own call may still be on its way.
+   */
   | { type: 'found'; byPeer: boolean }
   /** The lock is no longer wanted, before anything was asked about it. */
   | { type: 'abandoned' }
-  /** A peer or a claim answers for the lock now. */
+  /**
+   * Another binding or a SaaS claim is responsible for the lock now, so this binding must not
+   * release it.
+   */
   | { type: 'disowned' }
   // A check ends with one of the next three for each record.
   | { type: 'confirmed'; lock: LockStatus }
-  /** The read failed, or the lock was released for a move that was then cut short. */
+  /**
+   * Nothing is known: the read failed, or the lock was released in order to move it to another
+   * resource ID, and the second call failed.
+   */
   | { type: 'undecided' }
   /** A read shows no lock, or we released it. `retry` means that the lock call will be repeated. */
   | { type: 'missing'; askedAt: number; keepUntil: number; retry: boolean };
@@ -55,8 +76,8 @@ export type RecordEvent =
 const NO_CALLS: Calls = { deadline: 0, repeated: false };
 
 /**
- * The whole life of a record. `undefined` is no record, and nothing else drops one.
- * docs/architecture.md has the diagram.
+ * Returns a record's next state after an event, and `undefined` to drop the record. No other code
+ * changes or drops a record. docs/architecture.md has the diagram.
  */
 export function transition(
   record: LockRecord | undefined,
@@ -77,14 +98,16 @@ export function transition(
     }
     case 'unanswered': {
       const deadline = now + SETTLE_MS;
-      // A call for a lock that is held extends it, and could take it again after a release.
+      // A call for a lock that we have already is an extension. If it arrives after we have
+      // released the lock, it locks the subscription again.
       return record.state.is === 'Locked'
         ? { ...record, state: { is: 'Locked', deadline, repeated: true } }
         : { ...record, state: { is: 'Unknown', deadline, repeated: calls.repeated } };
     }
     case 'found': {
       const repeated = calls.repeated || event.byPeer;
-      // Another process's only call has arrived, or the lock would not be there.
+      // Another process made a single lock call, and the lock is there. So that call has arrived,
+      // and there is nothing more to wait for.
       // guard: a repeated call is waited out
       const arrived = record.intent && !record.ownsIntent && !repeated;
       return {
@@ -111,7 +134,8 @@ export function transition(
     case 'missing': {
       if (record.state.is === 'Intended') return event.retry ? record : undefined;
       const deadline = Math.max(calls.deadline, event.keepUntil);
-      // What counts is when the read was asked for: a call may land while the answer is on its way.
+      // The record goes only if the read was sent after the deadline. A read that was sent earlier
+      // may have missed a lock call that arrived while the answer was on its way.
       // guard: only a read that was asked for late enough drops a record
       const settled = event.askedAt >= deadline && !event.retry;
       return settled ? undefined : toUnknown(record, { ...calls, deadline }, now);
@@ -134,7 +158,8 @@ function load(
   const calls = known
     ? callsOf(remembered)
     : { deadline: now + SETTLE_MS, repeated: stored.intent?.repeated === true };
-  // That process may also have gone on trying until it saw the deletion.
+  // If the binding is being deleted, that process may have repeated its lock call until it saw the
+  // deletion. So the wait is counted from the deletion too.
   const outlasts = stored.intent && !ownsIntent && calls.deadline > 0 && deletedAt !== undefined;
   const deadline = outlasts ? Math.max(calls.deadline, deletedAt + SETTLE_MS) : calls.deadline;
   const is = stored.lastSeen ? 'Locked' : 'Unknown';
@@ -172,13 +197,19 @@ function callsOf(record: LockRecord | undefined): Calls {
 
 export const deadlineOf = (record: LockRecord | undefined): number => callsOf(record).deadline;
 
-/** Whether a call could take the lock again after the one that is held now has been released. */
+/**
+ * Whether an unanswered call could still arrive, and lock the subscription again after we release
+ * it.
+ */
 export function mayLockAgain(record: LockRecord, now: number): boolean {
   const { deadline, repeated } = callsOf(record);
   return repeated && now < deadline;
 }
 
-/** Whether the stored intent, if there is one, is no news to this process. */
+/**
+ * Whether this process already knows of the intent that is stored in the binding. True if none is
+ * stored.
+ */
 export function knowsIntent(remembered: LockRecord | undefined, { intent }: StoredRecord): boolean {
   return !intent || remembered?.intent?.at === intent.at;
 }

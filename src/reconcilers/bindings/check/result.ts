@@ -29,12 +29,18 @@ export type Outcome = Contact & { problem?: Problem };
 export const wasAnswered = (contact: Contact): boolean =>
   contact.is === 'answered' || (contact.is === 'cleanup-failed' && contact.answered);
 
-/** What is known of a binding's licence, from a check or from its status. */
+/**
+ * What is known of a binding's licence: either from a check that has just ended, or read back from
+ * the status.
+ */
 export interface CheckResult extends Pick<
   BindingStatus,
   'locks' | 'intents' | 'ended' | 'claim' | 'purchases' | 'rejectedToken'
 > {
-  /** Absent while the binding is suspended, or a blocked write keeps it from being checked. */
+  /**
+   * Absent while the binding is not checked: it is suspended, or the API server refuses a write
+   * that a check needs.
+   */
   outcome: Outcome | undefined;
   /** By seat, the subscriptions that the buyer unlinked and that are not to be locked again. */
   unlinked: Map<number, string>;
@@ -43,12 +49,12 @@ export interface CheckResult extends Pick<
   ledger?: Partial<Ledger>;
   /** The folder in which a subscription that mends the problem could turn up. */
   waitsIn?: string;
-  /** Those behind the locks that were seen. */
+  /** The subscriptions of the locks that the check saw, for the licence Secret. */
   subscriptions?: Subscription[];
   notices?: Notice[];
-  /** When the oldest list that stood in for a direct read was asked for. */
+  /** If folder lists were used in place of direct reads, when the oldest of them was asked for. */
   listedAt?: number;
-  /** The list that answered the whole check, if one did. */
+  /** Set if one folder's list confirmed every lock, so that nothing was read directly. */
   list?: FolderList;
   /** Times at which another check is needed, whatever the interval. */
   recheckAt?: number[];
@@ -86,7 +92,10 @@ export function withClaim(
   };
 }
 
-/** The worse of the two. A claim that cannot be verified is always an outage. */
+/**
+ * Combines how the calls about locks and the calls about a claim went. A claim that cannot be
+ * verified is always an outage.
+ */
 function bothContacts(locks: Contact, claim: Contact): Contact {
   if (claim.failure) return { is: 'failed', failure: claim.failure };
   if (claim.is === 'not-asked' || locks.is === 'failed') return locks;

@@ -18,7 +18,10 @@ import {
   type Records,
 } from './record.ts';
 
-/** Records as a binding holds them. */
+/**
+ * Records in the form in which they are written: `locks` and `intents` into the status, and
+ * `ledger` into the annotation.
+ */
 interface StoredForm {
   locks: LockStatus[];
   intents: Intent[];
@@ -26,13 +29,17 @@ interface StoredForm {
 }
 
 /**
- * One binding's records. The ledger and the status say which locks it may hold. This process adds
- * what it knows of the calls that it made, and to lose that only makes it wait longer.
+ * Loads and saves one binding's lock records. The binding's ledger annotation and status say which
+ * locks it may have. This process adds what it remembers of its own lock calls. A restart loses
+ * that memory, which is safe: the new process only waits longer before it drops a record.
  */
 export class LockStore {
   readonly #clusterId: string;
   #records: Map<string, LockRecord> | undefined;
-  /** The last form of each record, dropped ones too: the write that drops them may fail. */
+  /**
+   * The last state of each record. Dropped records stay here too, because the write that removes
+   * them from the binding may fail.
+   */
   #remembered: Map<string, LockRecord> | undefined;
 
   constructor(clusterId: string) {
@@ -43,7 +50,10 @@ export class LockStore {
     return this.#records ?? new Map();
   }
 
-  /** Whether someone else has stored an intent, as a peer does when it hands a lock over. */
+  /**
+   * Whether the binding has an intent that this process did not store. Another binding stores one
+   * when it hands a lock over.
+   */
   isSurprisedBy(stored: Iterable<StoredRecord>): boolean {
     return [...stored].some((it) => !knowsIntent(this.#remembered?.get(pairKey(it)), it));
   }
@@ -67,7 +77,10 @@ export class LockStore {
     this.#remembered?.set(key, record);
   }
 
-  /** Ends a check with a last event for each record. Memory takes them in only once `saved`. */
+  /**
+   * Ends a check by applying a last event to each record. The new states are remembered only in
+   * `saved`, since the status write may still fail.
+   */
   close(eventFor: (record: LockRecord) => RecordEvent, now: number): void {
     const closed = new Map<string, LockRecord>();
     for (const [key, before] of this.records) {
@@ -90,7 +103,8 @@ export class LockStore {
     return {
       locks: records.flatMap((it) => it.lastSeen ?? []).sort(bySeat),
       intents: records.flatMap((record) => {
-        // An entry in the ledger that has no lock in the status is an intent already.
+        // A ledger entry with no lock in the status already counts as an intent, so the status need
+        // not repeat it.
         const implied = identityOf(record) && !record.lastSeen && !inStatus.has(pairKey(record));
         return record.intent && !implied ? toIntent(record, record.intent) : [];
       }),
@@ -103,7 +117,10 @@ export class LockStore {
     };
   }
 
-  /** The status has been written. Most bindings are then at rest, and need no memory at all. */
+  /**
+   * Called once the status is written. Only records with an unanswered call stay in memory, and
+   * most bindings have none.
+   */
   saved(binding: Binding, now: number): void {
     const stored = recordsOf(binding, this.#clusterId);
     // A dropped record is still stored if the write of the ledger was blocked.
@@ -119,8 +136,10 @@ export class LockStore {
 }
 
 /**
- * Makes it durable that these locks may be taken. A first lock under a derived ID goes into the
- * ledger, in one write with the finalizer. Any other goes into the status, which users cannot forge.
+ * Writes into the binding that these locks are about to be taken, so that a crash cannot leak them.
+ * The first attempt under a derived resource ID goes into the ledger annotation, in the same write
+ * as the finalizer. Any other goes into the status, because users can edit an annotation, and could
+ * name another tenant's lock there.
  */
 export async function saveIntents(
   editor: BindingEditor,
@@ -146,14 +165,20 @@ export async function saveIntents(
   await editor.writeStatus({ ...status, intents: [...earlier, ...others.values()] });
 }
 
-/** Makes it durable that a lock is ours and counts, so that it goes on counting while it is moved. */
+/**
+ * Writes a lock into the status at once. The workload then stays licensed if the check fails while
+ * it moves the lock to another resource ID.
+ */
 export async function saveLock(editor: BindingEditor, lock: LockStatus): Promise<void> {
   const { status } = editor.binding;
   const others = (status.locks ?? []).filter((it) => pairKey(it) !== pairKey(lock));
   await editor.writeStatus({ ...status, locks: [...others, lock].sort(bySeat) });
 }
 
-/** The ledger's entry for a lock, if its resource ID derives from the binding's identity. */
+/**
+ * The ledger's entry for a lock. There is none for a chosen resource ID: the ledger stores only the
+ * target's name, from which the ID must follow.
+ */
 function toLedgerLock(
   { namespace, identity }: Binding,
   clusterId: string,

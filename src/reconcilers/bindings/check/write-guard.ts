@@ -5,8 +5,9 @@ import type { Environment } from '../../environment.ts';
 const MAX_READ_AGE_MS = 15_000;
 
 /**
- * Keeps a write from leaving once the Lease is lost, or what it rests on is too old. A read's age
- * counts from when it was asked for: its answer may have waited while the process was paused.
+ * Options for a call that locks or releases. They stop the call from being sent if this process is
+ * no longer the leader, or if the read that justified it is too old. A read's age counts from when
+ * it was sent, because the answer may have lain unread while the process was paused.
  */
 export function guardWrite(
   env: Pick<Environment, 'isLeader' | 'elapsed'>,

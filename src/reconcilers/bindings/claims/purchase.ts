@@ -1,4 +1,7 @@
-/** What a token, a ledger entry and a claim all name. A product billed by use has no subscription. */
+/**
+ * The IDs of a SaaS purchase, as a token, a ledger entry and a claim all give them. A product that
+ * is billed by use has no subscription, and so no `instanceId`.
+ */
 export interface Purchase {
   productInstanceId: string;
   productId?: string;
@@ -6,8 +9,9 @@ export interface Purchase {
 }
 
 /**
- * A buyer who swaps subscriptions may keep the product instance. To leave the subscription out is
- * no swap, or a forged token could turn a subscription into a product that needs none.
+ * Whether `named` is the purchase `known`. Both IDs are compared, because a buyer who swaps
+ * subscriptions may keep the product instance. An ID that `named` leaves out matches anything.
+ * Otherwise a forged token without a subscription would count as a new purchase that never expires.
  */
 export function isSamePurchase(named: Purchase, known: Purchase | undefined): boolean {
   return (

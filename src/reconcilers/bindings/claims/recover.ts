@@ -7,9 +7,10 @@ import { unlessHidden } from './errors.ts';
 import type { Purchase } from './purchase.ts';
 
 /**
- * Finds a claim that was made but never reached the status, after a crash or a restore. Its IDs
- * come from a forgeable annotation, spec or token, so they count only if the service names our
- * resource. `holder` is the resource that has the product instance, if another has.
+ * Finds a claim that was made but is not in the status, as after a crash or a restore. Its IDs come
+ * from an annotation, the spec or a token, all of which can be forged. So the claim counts only if
+ * Marketplace says that it is on this binding's resource ID. If another resource has it, `lockedTo`
+ * names that resource.
  */
 export async function recoverClaim(
   check: Check,
@@ -33,7 +34,10 @@ export async function recoverClaim(
   return claim && isAnotherTenants(check, claim) ? { lockedTo: resourceId } : { claim };
 }
 
-/** The product instance was ours before the swap, so only the new subscription's lock proves one. */
+/**
+ * Whether the buyer has swapped the subscription of a product instance that we had claimed. The
+ * product instance looks the same either way, so only our lock on the new subscription proves it.
+ */
 async function findSwap(
   { service }: Check,
   { instanceId }: Purchase,

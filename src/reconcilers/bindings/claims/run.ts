@@ -18,7 +18,10 @@ import { spendToken } from './spend.ts';
 import { readToken, type Token, type TokenSecret } from './token.ts';
 import { verifyClaim, type Verification } from './verify.ts';
 
-/** What a check has learnt so far. It is kept if a call fails, since a claim cannot be made twice. */
+/**
+ * What the check of a claim has learnt so far. It is stored even if a later call fails, because a
+ * token can be spent only once.
+ */
 interface Progress {
   /** The claim that serves. */
   current?: ClaimStatus;
@@ -30,8 +33,9 @@ interface Progress {
 }
 
 /**
- * Claims a token that is new, then verifies. A bad token never ends an earlier claim.
- * `obstacle` is what the cluster has against the binding.
+ * Claims the purchase token in the binding's Secret if it is new, and then verifies the tenant's
+ * purchases. A bad token never ends an earlier claim. `obstacle` is a problem that was found in the
+ * cluster, such as an invalid spec, and keeps a token from being spent.
  */
 export async function checkClaim(check: Check, obstacle?: Problem): Promise<FreshResult> {
   const { env } = check;
@@ -56,7 +60,7 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
   });
   if (isTerminating(binding)) return unchanged({ is: claim ? 'answered' : 'not-asked' });
 
-  // The token is short-lived, so a missing target does not hold the claim back.
+  // A token lives for 15 minutes, so it is claimed even if the target does not exist yet.
   const mayClaim =
     binding.spec.subscription.claim && (!obstacle || obstacle.reason === 'TargetNotFound');
   const secret = mayClaim ? await readToken(env.client, binding) : undefined;

@@ -37,7 +37,8 @@ export async function chooseServing(
     try {
       // An old token must not lock a subscription again that the buyer has left for a newer one.
       const verified = await verify(purchase, paid ? undefined : token);
-      // Forgotten, a purchase whose token is still in the Secret would look new, and be reported.
+      // An ended purchase stays listed while its token is in the Secret. Otherwise that token would
+      // look new, and Ready would report the ended purchase although an older one is paid.
       const isInSecret = !paid && token !== undefined && isSamePurchase(token, purchase);
       if (verified.lock?.valid) paid ??= verified;
       else if (isCurrent) unpaid = verified;

@@ -10,7 +10,10 @@ import { recoverClaim } from './recover.ts';
 import { rejectsToken, unlessHidden } from './errors.ts';
 import type { Token } from './token.ts';
 
-/** Spends a token. That cannot be undone, so whatever can be checked beforehand is. */
+/**
+ * Claims the purchase that a token names. A claim cannot be undone, so everything that could be
+ * wrong with the purchase is checked first.
+ */
 export async function spendToken(
   check: Check,
   token: Token,
@@ -20,7 +23,8 @@ export async function spendToken(
   const { instanceId, templateId } = token;
   // guard: a token is spent only on a recent read
   const guard = guardWrite(check.env, check.env.elapsed());
-  // The token names only a plan. If its subscription is hidden, the product is checked afterwards.
+  // The token names a plan but no product, so its subscription is read first. If Marketplace hides
+  // that until the claim is made, the product is checked afterwards.
   const subscription = instanceId
     ? await service.getSaasSubscription(instanceId).catch(unlessHidden)
     : undefined;
@@ -49,19 +53,23 @@ export async function spendToken(
   // guard: an old token never replaces a subscription that lasts longer
   if ((earlier ?? kept) && isStepBack(check, subscription)) return {};
   if (earlier) {
-    // The token may yet have to take its lock.
+    // The purchase is claimed already, but the token may still be used to lock its subscription. So
+    // it is recorded first, like any other use of a token.
     await saveIntent(check, earlier, current);
     return { claim: earlier };
   }
 
-  // A claim keeps its resource ID through edits, and so does a purchase that is tied to that claim.
+  // A new purchase is claimed under the binding's present resource ID. The exception is one that
+  // shares its product instance or its lock with the earlier claim, whose resource ID cannot
+  // change.
   const locks = subscription?.locks.filter(isLive) ?? [];
   const isTied = kept ?? locks.some((lock) => lock.resourceId === current?.resourceId);
   const { resourceId } = isTied && current ? current : check.editor.binding;
   const other = locks.find((lock) => lock.resourceId !== resourceId)?.resourceId;
   if (other)
     return { problem: claimedElsewhere(check.editor.binding, `Subscription ${instanceId}`, other) };
-  // A new purchase may be pending until it is claimed. A swap is only a lock, and that can wait.
+  // A new purchase may stay PENDING until it is claimed, so its state is no obstacle. A swapped
+  // subscription only needs a lock, so its token is kept until the subscription is active.
   const problem =
     kept &&
     subscription &&
@@ -80,7 +88,8 @@ export async function spendToken(
   } catch (error) {
     if (!rejectsToken(error, token, check.env.now())) throw error;
     log().info({ err: error, requestId: error.requestId }, 'purchase token rejected');
-    // The service may have rejected a repeat of our own call, whose answer was lost.
+    // An earlier attempt of ours may have worked, with its answer lost. The service may then reject
+    // this call as a repeat, so look for the claim.
     const { claim } = await recover();
     return claim
       ? { claim }
@@ -88,7 +97,10 @@ export async function spendToken(
   }
 }
 
-/** A rollback after a swap brings back the token of the subscription that the buyer has cancelled. */
+/**
+ * Whether a token would move the tenant to a cancelled subscription, away from one that lasts
+ * longer. A Helm rollback after a swap can bring such a token back into the Secret.
+ */
 function isStepBack(
   { editor: { binding } }: Check,
   subscription: Subscription | undefined,
@@ -127,8 +139,10 @@ async function activate(
 }
 
 /**
- * Gives a product instance that is ours another subscription. Claim may lock that, or may take the
- * call for a repeat and refuse it or name the old subscription. So only the lock is believed.
+ * Gives a product instance that we have claimed another subscription. Yandex does not say what
+ * `Claim` does then: it may lock the new subscription, refuse the call as a repeat, or answer with
+ * the old subscription. So its answer is ignored, and we look for the lock and take it if it is
+ * missing.
  */
 async function swap(
   check: Check,

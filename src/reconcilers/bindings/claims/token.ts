@@ -15,7 +15,10 @@ export type TokenSecret =
   | { kind: 'token'; token: Token }
   | { kind: 'missing' | 'unusable'; token?: undefined; problem: Problem };
 
-/** Reads the Secret at each check: a new token has 15 minutes to be noticed. */
+/**
+ * Reads the purchase token from its Secret. The Secret is not watched, so this runs at each check:
+ * a new token expires after 15 minutes.
+ */
 export async function readToken(
   client: Pick<KubeClient, 'get'>,
   binding: Binding,

@@ -94,7 +94,11 @@ export async function verifyClaim(
   return 'lock' in relock ? locked(relock.lock.id) : { claim, subscription, ...relock };
 }
 
-/** With no subscription, only a claim's answer names the product. If that was lost, a repeat may. */
+/**
+ * The ID of the purchase's product. For a purchase with no subscription, only the answer to `Claim`
+ * names it. If that answer was lost, the claim is repeated while its token lives, in the hope of
+ * the same answer.
+ */
 async function productOf(
   check: Check,
   claim: ClaimStatus,
@@ -121,7 +125,10 @@ async function findLock({ service, editor }: Check, pair: Pair): Promise<Lock | 
   return isOurs(found) ? found : undefined;
 }
 
-/** A claim need not lock, and the buyer can unlink. Only the token lets the publisher lock. */
+/**
+ * Locks a claimed subscription that has no lock: `Claim` does not always take one, and the buyer
+ * can unlink. The vendor can lock only with a live purchase token.
+ */
 async function takeLock(
   check: Check,
   pair: Pair,

@@ -13,10 +13,16 @@ import { isLive } from '../../../model/license/records.ts';
 import { ownerOf } from '../../../model/license/peers.ts';
 import { mayUse, poolOf } from './source.ts';
 
-/** A service that rejects this many free subscriptions objects to us, not to them. */
+/**
+ * After the service has refused to lock this many free subscriptions, the check stops trying. The
+ * fault is then with our request, and every other subscription would be refused too.
+ */
 const MAX_UNEXPLAINED_REJECTIONS = 3;
 
-/** The next action towards filling the empty seats, from the cheapest source first. */
+/**
+ * The next action towards giving each empty seat a subscription. The alternatives are tried in
+ * order, so that a subscription which the binding has already is used before a free one is taken.
+ */
 export function acquire(facts: Facts, match: Match): Action | undefined {
   if (facts.goal !== 'acquire' || match.emptySeats.length === 0) return undefined;
   if (unexplainedRejections(facts).length >= MAX_UNEXPLAINED_REJECTIONS) return undefined;
@@ -37,7 +43,8 @@ export function acquire(facts: Facts, match: Match): Action | undefined {
       match.spare,
       seats.filter((seat) => !seat.spare),
     ) ??
-    // A seat that is left empty on purpose is still watched, in case the buyer links it again.
+    // Under driftPolicy: Report an unlinked seat stays empty. Its subscription is still read, in
+    // case the buyer links it again.
     read(facts.observed.pool ? [] : unseenCandidates(facts))
   );
 }
@@ -83,7 +90,8 @@ function lockReserved(facts: Facts, free: Answer[], seats: Seat[]): Action | und
     const seat = [...empty].find((it) => suits(pairFor(facts, instanceId, it)));
     if (seat && empty.delete(seat)) pairs.push(pairFor(facts, instanceId, seat));
   };
-  // A subscription goes back to the seat that it was meant for, so no second intent is needed.
+  // First give each subscription to the seat for which an intent is stored already. Any other seat
+  // would cost a second write.
   for (const { instanceId } of ready) assign(instanceId, (it) => facts.records.has(pairKey(it)));
   for (const { instanceId } of ready) assign(instanceId, () => true);
   return pairs.length > 0 ? { do: 'lock', pairs } : undefined;
@@ -97,7 +105,10 @@ function reserve({ observed }: Facts, candidates: string[], seats: Seat[]): Acti
   return count > 0 ? { do: 'reserve', instanceIds, count } : undefined;
 }
 
-/** Looks through the pool for locks that already carry our IDs, as after a reinstall. */
+/**
+ * Looks through the folder for subscriptions that are already locked to this binding's resource
+ * IDs, as after a reinstall.
+ */
 function findOurs(facts: Facts, emptySeats: Seat[]): Action | undefined {
   const { binding, observed } = facts;
   const folderId = poolOf(facts);
@@ -120,13 +131,17 @@ function findOurs(facts: Facts, emptySeats: Seat[]): Action | undefined {
     .map((seat) => seat.resourceId)
     .filter((id) => !observed.searches.has(id));
   if (found ?? unsearched.length === 0) return found;
-  // Ask about each seat or about each subscription, whichever takes fewer calls.
+  // This list shows no locks. So either search for each seat's resource ID or read each
+  // subscription, whichever takes fewer calls.
   return unread.length < unsearched.length
     ? read(unread.map(({ id }) => id))
     : { do: 'search', folderId, resourceIds: unsearched.slice(0, BATCH) };
 }
 
-/** Reuses a subscription that we hold under another resource ID. */
+/**
+ * Fills a seat with a subscription that this binding has locked under another resource ID, as after
+ * a change of target.
+ */
 function moveOurs(facts: Facts, locks: OwnLock[], seats: Seat[]): Action | undefined {
   const movable = locks.filter((lock) => lock.suitable);
   for (const seat of seats) {

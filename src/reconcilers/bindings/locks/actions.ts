@@ -9,12 +9,18 @@ import type { Facts } from '../check/check.ts';
 export const BATCH = 8;
 
 export type Action =
-  /** Read, or take good news from a shared list. */
+  /**
+   * Confirm that these subscriptions are still locked to us: from a folder's list if it shows that,
+   * or else by reading them.
+   */
   | { do: 'verify'; instanceIds: string[] }
   | { do: 'read'; instanceIds: string[] }
   | { do: 'list'; folderId: string }
   | { do: 'search'; folderId: string; resourceIds: string[] }
-  /** Reserve up to `count` of these, best first, and read them with a view to locking. */
+  /**
+   * Reserve the first `count` of these that no other binding is about to lock, and read them to see
+   * whether they are free.
+   */
   | { do: 'reserve'; instanceIds: string[]; count: number }
   | { do: 'lock'; pairs: SeatPair[] }
   | { do: 'extend'; locks: OwnLock[] }
@@ -29,8 +35,9 @@ export function read(instanceIds: string[]): Action | undefined {
 }
 
 /**
- * Acts on the locks that were read a moment ago, or reads them again. The service may reuse a
- * lock's ID, so a release by an ID from any earlier could free someone else's lock.
+ * Returns `action` for those of the locks that were read a moment ago, or else an action that reads
+ * them again. The service may give a released lock's ID to a new lock, so deleting by an old ID
+ * could release someone else's.
  */
 export function whenFresh(
   { elapsed }: Facts,
@@ -41,7 +48,10 @@ export function whenFresh(
   return fresh.length > 0 ? action(fresh.slice(0, BATCH)) : read(locks.map((it) => it.instanceId));
 }
 
-/** A lock that a peer wants is never released: it changes hands. */
+/**
+ * If another binding with the same resource ID wants one of these locks, hands it over in place of
+ * releasing it. The workload then stays licensed throughout.
+ */
 export function handOverIfWanted(facts: Facts, locks: OwnLock[]): Action | undefined {
   for (const lock of locks) {
     const peer = successorOf(facts, lock, lock.answer.subscription);

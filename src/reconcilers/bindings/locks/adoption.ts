@@ -8,8 +8,10 @@ import type { Answer } from '../check/observed.ts';
 import { recordsOf } from '../../../model/license/records.ts';
 
 /**
- * Whether Marketplace, or the product before it had a binding, locked the named subscription to
- * this cluster. A lock that another binding holds or asks for, by `spec.resourceId`, is that one's.
+ * Whether this lock ties the subscription that the spec names to this very cluster, and belongs to
+ * no binding. Marketplace may make such a lock at install, and so does a product that is built from
+ * Yandex's sample. A lock that another binding has, or asks for with `spec.resourceId`, is left to
+ * that binding.
  */
 export function isEarlierLock(
   view: ClusterView,
@@ -30,8 +32,9 @@ export function isEarlierLock(
 }
 
 /**
- * Whether to treat such a lock as ours. It then gets a record, and is moved to our ID like any lock
- * that we hold under an old one. One that would license nothing is left as it is.
+ * Whether to take over a lock that `isEarlierLock` has found. It then gets a record, and is moved
+ * to this binding's resource ID. If its subscription has expired or is for another product, the
+ * lock is left alone.
  */
 export function mayAdopt({ binding, goal, now }: Facts, { subscription }: Answer): boolean {
   // guard: nothing is adopted without the policy

@@ -21,10 +21,17 @@ import { endedOf, isReplaced, mayUse, poolOf } from './source.ts';
 import type { Contact, FreshResult } from '../check/result.ts';
 
 const CONTENDED_RETRY_MS = 1000;
-/** A racer in another cluster may have taken a new pool lock over without a word. */
+/**
+ * A lock that was just taken from a pool is read again after this long. Another cluster may have
+ * locked the same subscription at the same moment, and the service may have let it take over with
+ * no error.
+ */
 const RACE_RECHECK_MS = 5000;
 
-/** Gives each record its last event, and says what to store and report. */
+/**
+ * Ends a check: decides for each record whether its lock is confirmed, gone or unknown, and returns
+ * what to store and report. `thrown` is the error that stopped the check early, if any.
+ */
 export function closeCheck(check: Check, thrown?: Error): FreshResult {
   const { store, leases } = check;
   const facts = factsOf(check);
@@ -88,7 +95,10 @@ function contactOf(
   return locksConfirmed ? { is: 'cleanup-failed', failure, answered } : { is: 'failed', failure };
 }
 
-/** A subscription that was only a candidate, or is being replaced, matters only if we may hold it. */
+/**
+ * The error of an unreadable subscription, if it makes the check a failure: we may have a lock on
+ * that subscription, or an empty seat might have used it.
+ */
 function unreadableThatMatters(facts: Facts, { emptySeats }: Match): Error | undefined {
   const { binding, records, observed } = facts;
   const matters = (id: string): boolean =>
@@ -113,7 +123,8 @@ function eventWithoutLock(
   if (failed && record.lastSeen && isNeeded() && isMoving(records, record))
     return { type: 'undecided' };
 
-  // To forget an intent that is about to be tried again would cost two writes at every retry.
+  // Keep an intent whose lock call is going to be retried. Removing it and storing it again would
+  // cost two writes at every retry.
   const retry =
     observed.done.get(pairKey(record)) === 'intended' &&
     (failed || unexplainedRejections(facts).includes(record.instanceId));
@@ -131,7 +142,7 @@ export function toLockStatus(facts: Facts, own: OwnLock): LockStatus {
     resourceId,
     lockId: lock.id,
     ...describe(binding, answer.subscription),
-    // A list may leave the plan's name out.
+    // A folder's list may leave the plan's name out, and then the name from the last check stays.
     templateName: nameOfPlan(answer.subscription, record.lastSeen),
     replaces: replaces ? named : undefined,
     valid,

@@ -62,7 +62,11 @@ function whyUnusable(facts: Facts, instanceId: string): problems.Problem | undef
         problems.lockedElsewhere(binding, instanceId, resourceId));
 }
 
-/** A subscription in the pool that is paid for, and that this very binding locked in another cluster. */
+/**
+ * Looks for a paid subscription in the folder that a binding of the same name has locked in another
+ * cluster. After a move to a new cluster, the buyer should unlink that subscription, and not buy
+ * another.
+ */
 function strandedIn({ binding, observed, now }: Facts): problems.Problem | undefined {
   return (observed.pool?.subscriptions ?? [])
     .filter((it) => it.locks.some(isLive) && !problems.subscriptionProblem(binding, it, now))

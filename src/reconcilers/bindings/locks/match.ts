@@ -9,23 +9,31 @@ import { ownerOf, ownsId } from '../../../model/license/peers.ts';
 import type { LockRecord, Records } from '../check/record.ts';
 import { mayUse, poolOf } from './source.ts';
 
-/** A record whose lock the service has just shown. */
+/** One of the binding's own locks, as the License Manager has just shown it. */
 export interface OwnLock extends SeatPair {
   lock: Lock;
   answer: Answer;
   record: LockRecord;
-  /** It licenses the target. */
+  /** The lock licenses the target: its subscription is paid for, and is for an accepted product. */
   valid: boolean;
-  /** It is valid, and from the subscription or pool that the spec names now. */
+  /**
+   * The lock is valid, and its subscription is one that the spec asks for now. After an edit, the
+   * old lock is valid but not suitable.
+   */
   suitable: boolean;
 }
 
-/** The held locks, matched to the seats. */
+/** The binding's own locks, matched to its seats. */
 export interface Match {
   own: OwnLock[];
-  /** Those that are not suitable, or not locked to a desired seat's own ID. */
+  /**
+   * The locks that no seat needs: they are not suitable, or their resource ID is no wanted seat's.
+   */
   unseated: OwnLock[];
-  /** Spare ones come last. */
+  /**
+   * The seats that have no suitable lock. Spare seats, whose pods cannot start yet or are being
+   * scaled away, come last.
+   */
   emptySeats: Seat[];
   /** The locks of spare seats, highest seat first. */
   spare: OwnLock[];
@@ -61,7 +69,8 @@ function toOwnLock(facts: Facts, answer: Answer, lock: Lock): OwnLock | undefine
 
   const active = subscription !== undefined && counts(subscription, now);
   const accepted = acceptsSubscription(binding, subscription);
-  // The plans of a new subscription say nothing about the one that it has yet to replace.
+  // The spec has moved on to another subscription. Its productIds and templateIds now describe the
+  // new one, so they must not invalidate the old lock while that still licenses the workload.
   const outgoing =
     binding.spec.subscription.instanceId !== instanceId && poolOf(facts) !== subscription?.folderId;
   return {
@@ -76,14 +85,21 @@ function toOwnLock(facts: Facts, answer: Answer, lock: Lock): OwnLock | undefine
   };
 }
 
-/** Whether a lock that we have no record of is ours all the same, as after a reinstall. */
+/**
+ * Whether a lock that the binding has no record of is its own all the same, because it has the
+ * binding's resource ID. That happens after a reinstall.
+ */
 export function isOurs(facts: Facts, answer: Answer, { resourceId, state }: Lock): boolean {
   const pair = { instanceId: answer.instanceId, resourceId };
   if (state !== 'LOCKED' || !hasOurId(facts, pair) || !mayUse(facts, answer)) return false;
   return !ownerOf(facts, pair, answer.subscription);
 }
 
-/** An ID that the user chose proves less than a derived one: `acme_2` may be another customer. */
+/**
+ * Whether a lock's resource ID is the binding's, or one of its seats'. With a chosen
+ * `spec.resourceId` such as `acme`, only the seats that are wanted now count, because `acme_2` may
+ * be another customer's ID.
+ */
 export function hasOurId(
   { binding, goal, seats }: Facts,
   { resourceId }: Pick<Pair, 'resourceId'>,
@@ -120,14 +136,18 @@ export function unlinkedSeats(facts: Facts, { emptySeats }: Match): Map<number, 
   return unlinked;
 }
 
-/** Tells the buyer's unlinking from a release of our own, and from the end of the subscription. */
+/**
+ * Whether a lock has gone because the buyer unlinked the subscription, and not because we released
+ * it or the subscription ended.
+ */
 function wasUnlinked(facts: Facts, record: LockRecord): boolean {
   const { binding, records, observed, now } = facts;
   const answer = observed.answers.get(record.instanceId);
   if (!record.lastSeen?.valid || record.intent || binding.status.targetMissingSince) return false;
   if (!answer?.subscription || !counts(answer.subscription, now)) return false;
   if (!mayUse(facts, answer) || isMoving(records, record)) return false;
-  // In a pool, a subscription that has a new holder may just have gone to a racer.
+  // In a pool, a subscription that is now locked to another resource may have been taken by another
+  // cluster in a race. That is no unlinking, and the seat may take another.
   return poolOf(facts)
     ? answer.locks.length === 0
     : answer.locks.every((lock) => lock.resourceId !== record.resourceId);

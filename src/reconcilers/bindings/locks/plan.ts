@@ -7,8 +7,9 @@ import { matchSeats, type OwnLock, type Match } from './match.ts';
 import { ownerOf } from '../../../model/license/peers.ts';
 
 /**
- * The next action towards holding exactly the desired locks, or `undefined` when there is none.
- * The order is the policy: know what is held, take what is missing, and only then give up the rest.
+ * The next action towards having exactly the desired locks, or `undefined` when there is nothing
+ * left to do. The order matters: first read the locks that we have, then take those that are
+ * missing, and only then release the rest. So a workload is never without a lock during a switch.
  */
 export function plan(facts: Facts): Action | undefined {
   const first = verifyRecords(facts) ?? readReplaced(facts);
@@ -33,7 +34,10 @@ function verifyRecords({ records, observed }: Facts): Action | undefined {
   return unread.size > 0 ? { do: 'verify', instanceIds: [...unread] } : undefined;
 }
 
-/** Whether a replacement may serve depends on the named subscription, even when that is not held. */
+/**
+ * Reads the subscription that the spec names, even though we have no lock on it. A replacement may
+ * serve only while that one is unusable.
+ */
 function readReplaced({ binding, goal, records, observed }: Facts): Action | undefined {
   const {
     replacementPolicy,
@@ -64,7 +68,10 @@ function extendLeases(facts: Facts, own: OwnLock[], surplus: OwnLock[]): Action 
   return whenFresh(facts, due, (locks) => ({ do: 'extend', locks }));
 }
 
-/** A seat keeps its old or expired lock until it has a better one: that may yet count again. */
+/**
+ * The locks to release. A seat keeps an old or expired lock until it has a better one, because the
+ * subscription may count again, as after a late renewal.
+ */
 function surplusOf({ binding, goal }: Facts, { unseated, emptySeats }: Match): OwnLock[] {
   if (goal === 'keep') return [];
   const waiting = new Set(emptySeats.map((seat) => seat.number));

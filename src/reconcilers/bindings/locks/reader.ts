@@ -21,9 +21,15 @@ import { isLive, recordsOf } from '../../../model/license/records.ts';
 import { sharersOf, wants } from '../../../model/license/peers.ts';
 import { deadlineOf, type LockRecord } from '../check/record.ts';
 
-/** The actions that only ask. Each answer is noted, and so is each lock of ours in it. */
+/**
+ * The actions of a check that only read from the License Manager. Each notes the answer in
+ * `observed`, and updates the record of each lock of ours that the answer shows.
+ */
 
-/** How old a list may be when a pool is first drawn from. The chosen one is read again anyway. */
+/**
+ * How old a folder's list may be when a check first chooses a subscription from it. The chosen
+ * subscription is read directly before it is locked.
+ */
 const POOL_MS = 3000;
 
 export async function verify(check: Check, instanceIds: string[]): Promise<void> {
@@ -43,7 +49,8 @@ export async function reserve(check: Check, candidates: string[], count: number)
   const reserved: string[] = [];
   for (const instanceId of candidates) {
     if (reserved.length === count) break;
-    // A pool has others to choose from. For the named subscription, it is worth waiting.
+    // If another binding has reserved this subscription, a pool tries the next. The subscription
+    // that the spec names has no alternative, so we wait for it.
     const isNamed = instanceId === editor.binding.spec.subscription.instanceId;
     if (isNamed) await reservation.take(instanceId);
     if (isNamed || reservation.tryTake(instanceId)) reserved.push(instanceId);
@@ -78,10 +85,14 @@ export function search(check: Check, folderId: string, resourceIds: string[]): P
   });
 }
 
-/** Only good news is taken from a list: that a lock is still held, and still counts. */
+/**
+ * Confirms locks from a folder's list, to save a call for each. A list is believed only if it shows
+ * that a lock is in place and paid for. Anything else is read directly, because a list may be stale
+ * or incomplete.
+ */
 async function takeFromLists(check: Check, instanceIds: Set<string>): Promise<void> {
   const { editor, service, store, observed, lists, listsSince } = check;
-  // Once this check has written, a list from before it is out of date.
+  // After this check has locked or released something, an earlier list is out of date.
   if (listsSince === undefined || observed.done.size + observed.deletions.size > 0) return;
   const locks = [...store.records.values()]
     .filter((it) => !it.intent && instanceIds.has(it.instanceId))
@@ -102,7 +113,10 @@ async function takeFromLists(check: Check, instanceIds: Set<string>): Promise<vo
   }
 }
 
-/** Whether a list's entry shows that the lock is held and counts, and leaves nothing out. */
+/**
+ * Whether a list's entry shows that the lock is in place and paid for, and has every field that the
+ * binding needs.
+ */
 function confirms(check: Check, entry: Subscription, resourceId: string): boolean {
   const { binding, now } = factsOf(check);
   if (!entry.locks.some((it) => it.state === 'LOCKED' && it.resourceId === resourceId))
@@ -118,12 +132,13 @@ async function readOne(check: Check, instanceId: string, reserved: boolean): Pro
   const recorded = [...records.values()].filter((record) => record.instanceId === instanceId);
   const isCandidate = recorded.length === 0 && instanceId !== binding.spec.subscription.instanceId;
   try {
-    // An intent that led to no call cannot have a lock to look for.
+    // A record in the state Intended cannot have a lock, because no lock call went through.
     const maybeLocked = recorded.filter((it) => it.state.is !== 'Intended');
     const found = await readLocks(service, instanceId, maybeLocked);
     const answer = { instanceId, ...found, askedAt, receivedAt: check.env.elapsed(), reserved };
     if (found.subscription) lists.noteProduct(found.subscription);
-    // One read then rules out every candidate with the same plan, if that is another product's.
+    // The list may lack products. This read has named one plan's product, so fill it in for every
+    // candidate with that plan. If it is another vendor's product, none of them has to be read.
     observed.pool?.subscriptions.forEach(observed.pool.list.withProduct);
     if (!isCandidate) refuseUnknownState(factsOf(check), answer);
     refuseUnknownProduct(factsOf(check), answer);
@@ -142,7 +157,7 @@ function refuseUnknownState({ binding }: Facts, { instanceId, subscription, lock
   if (locks.some((lock) => lock.state === 'UNKNOWN')) {
     throw new UnknownStateError(`A lock on subscription ${instanceId}`);
   }
-  // A deletion does not rest on the subscription's state.
+  // A binding that is being deleted releases its locks whatever state the subscription is in.
   if (subscription?.state === 'UNKNOWN' && !isTerminating(binding)) {
     throw new UnknownStateError(`Subscription ${instanceId}`);
   }
@@ -151,7 +166,8 @@ function refuseUnknownState({ binding }: Facts, { instanceId, subscription, lock
 function refuseUnknownProduct({ binding, goal, now }: Facts, answer: Answer): void {
   const { instanceId, subscription } = answer;
   if (!subscription || goal === 'release' || !lacksProduct(binding, subscription)) return;
-  // One that has ended counts for no product, unless it is to say where replacements come from.
+  // The product of an ended subscription does not matter, since it licenses nothing. The exception
+  // is replacementPolicy, which takes replacements from its folder only if it was for our product.
   const decides = counts(subscription, now) || binding.spec.replacementPolicy !== 'Never';
   if (decides) throw new NoProductError(instanceId);
 }
@@ -181,7 +197,10 @@ function adopts(check: Check, answer: Answer, lock: Lock): boolean {
   return mayAdopt(facts, answer) && check.reservation.tryTake(answer.instanceId);
 }
 
-/** A binding that no longer wants a lock does not keep its peers from taking the very same one. */
+/**
+ * Whether another binding with the same resource ID may have taken this lock. That is possible only
+ * once this binding no longer wants the lock.
+ */
 function mayBePeers(
   { env: { view }, editor: { binding } }: Check,
   pair: SeatPair,
@@ -193,7 +212,10 @@ function mayBePeers(
   );
 }
 
-/** Reads a subscription and its live locks. Those that are `recorded` are found even if it is not. */
+/**
+ * Reads a subscription and its live locks. If the subscription is not found, each lock in
+ * `recorded` is still asked for by itself.
+ */
 export async function readLocks(
   service: LicenseManager,
   instanceId: string,
@@ -202,7 +224,8 @@ export async function readLocks(
   const subscription = await service.getSubscription(instanceId);
   if (subscription) return { subscription, locks: subscription.locks.filter(isLive) };
 
-  // "Not found" may come from a lagging replica. Taken at its word, it would leak a lock.
+  // "Not found" may come from a replica of the service that lags. If we believed it and dropped our
+  // record, the lock would never be released.
   // guard: "not found" gets a second opinion
   const found = await Promise.all(
     recorded.map((it) => service.findLock(instanceId, it.resourceId)),

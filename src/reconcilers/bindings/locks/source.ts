@@ -12,7 +12,10 @@ import type { Answer } from '../check/observed.ts';
 
 /** Which subscriptions a binding may lock: the named one, a pool's, or a replacement. */
 
-/** Whether the binding draws on it, given what this check has learnt of the named subscription. */
+/**
+ * Whether the binding may use this subscription. For a replacement, that depends on what this check
+ * has learnt of the subscription that the spec names.
+ */
 export function mayUse(facts: Facts, { instanceId, subscription }: Answer): boolean {
   const { binding } = facts;
   const named = namedAnswer(facts);
@@ -23,7 +26,8 @@ export function mayUse(facts: Facts, { instanceId, subscription }: Answer): bool
     return isIn(binding, ownFolder, subscription);
   }
   if (!named || named.instanceId === instanceId) return drawsOn(binding, instanceId, subscription);
-  // A replacement gives way to the named subscription only when that one can be had.
+  // A replacement serves until the subscription that the spec names is paid for again, and is not
+  // locked to another resource.
   const isBack =
     named.subscription !== undefined &&
     !subscriptionProblem(binding, named.subscription, facts.now) &&
@@ -37,15 +41,19 @@ export function poolOf(facts: Facts): string | undefined {
   return facts.observed.hasAsked(instanceId) ? endedOf(facts)?.folderId : folderId;
 }
 
-/** Whether the status has it as ended and to be replaced. Nothing then rests on reading it again. */
+/**
+ * Whether this is the subscription that the spec names, and the status already says that it has
+ * ended and is to be replaced. A failure to read it is then harmless.
+ */
 export function isReplaced({ spec, status }: Binding, instanceId: string): boolean {
   const isNamed = spec.replacementPolicy !== 'Never' && spec.subscription.instanceId === instanceId;
   return isNamed && status.ended?.instanceId === instanceId;
 }
 
 /**
- * The named subscription, if another is to replace it. The status keeps this, since the service may
- * remove one that has ended, and it would then look like an ID that was typed wrongly.
+ * The subscription that the spec names, with its folder and plan, if it has ended and may be
+ * replaced. This is stored in the status, because the service may remove an ended subscription. Its
+ * ID would then look like a typing mistake, and its folder would be unknown.
  */
 export function endedOf(facts: Facts): Ended | undefined {
   const { binding, now } = facts;
@@ -67,7 +75,8 @@ export function endedOf(facts: Facts): Ended | undefined {
       ? { instanceId, folderId, templateId, templateName }
       : undefined;
   }
-  // While our lock on it can be found, "not found" comes from a lagging replica.
+  // The subscription was not found, but our lock on it was. So it still exists, and the answer came
+  // from a replica that lags.
   // guard: a subscription whose lock is found has not been removed
   if (locks.length > 0) return stored;
   if (stored) return stored;
@@ -82,7 +91,10 @@ export function endedOf(facts: Facts): Ended | undefined {
     : undefined;
 }
 
-/** The resource that holds a subscription, unless its lock is ours, or ours to adopt. */
+/**
+ * The resource ID to which a subscription is locked, unless that lock is this binding's own or may
+ * be adopted.
+ */
 export function otherResource(
   { binding, records, observed }: Facts,
   { instanceId, locks }: Answer,
@@ -94,7 +106,10 @@ export function otherResource(
   return locks.map((lock) => lock.resourceId).find((id) => !ours.includes(id) && !mayAdopt(id));
 }
 
-/** The answer about the named subscription, where another may replace it. */
+/**
+ * What the service said about the subscription that the spec names. Absent unless replacementPolicy
+ * allows a replacement.
+ */
 function namedAnswer({ binding: { spec }, observed }: Facts): Answer | undefined {
   if (spec.replacementPolicy === 'Never') return undefined;
   return observed.answers.get(spec.subscription.instanceId ?? '');

@@ -16,7 +16,10 @@ import { saveIntents, saveLock } from '../check/store.ts';
 import { recordsOf } from '../../../model/license/records.ts';
 import { guardWrite } from '../check/write-guard.ts';
 
-/** The actions that change something, each behind its guards. */
+/**
+ * The actions of a check that lock, release or hand over. Each first makes sure that what it relies
+ * on is still true.
+ */
 
 export async function lock(check: Check, pairs: SeatPair[]): Promise<void> {
   await intend(check, pairs);
@@ -36,7 +39,8 @@ export async function extend(check: Check, locks: OwnLock[]): Promise<void> {
 export async function move(check: Check, from: OwnLock, to: SeatPair): Promise<void> {
   const { observed, reservation } = check;
   await confirmTarget(check);
-  // Keeps this process's pools off the subscription while it is free.
+  // The subscription is free for a moment between the release and the new lock. Keep this
+  // operator's other bindings from taking it then.
   reservation.tryTake(from.instanceId);
   await intend(check, [to]);
   if (observed.earlierLocks.has(pairKey(from))) return adopt(check, from);
@@ -44,7 +48,11 @@ export async function move(check: Check, from: OwnLock, to: SeatPair): Promise<v
   await remove(check, from);
 }
 
-/** A key that may only read finds the cluster's earlier lock too, so to find it proves no right to it. */
+/**
+ * Releases the lock that the cluster had before this binding, so that the binding can lock in its
+ * place. The old lock starts to count as ours only once the release has worked, or has met an
+ * outage. Seeing the lock proves no right to it, since a key that may only read sees it too.
+ */
 async function adopt(check: Check, earlier: OwnLock): Promise<void> {
   const isGone = await remove(check, earlier).catch(async (error: unknown) => {
     const isOutage =
@@ -71,7 +79,10 @@ export async function release(check: Check, locks: OwnLock[]): Promise<void> {
   });
 }
 
-/** The peer records the lock before we forget it, so at no moment does nobody answer for it. */
+/**
+ * Passes a lock to another binding that has the same resource ID. That binding records the lock
+ * before this one forgets it, so a crash in between cannot leak it.
+ */
 export async function handOver(check: Check, lock: OwnLock, peer: Binding): Promise<void> {
   const { env, store } = check;
   const { clusterId } = env.view.installation;
@@ -79,7 +90,8 @@ export async function handOver(check: Check, lock: OwnLock, peer: Binding): Prom
   if (editor.binding.generation !== peer.generation || editor.binding.uid !== peer.uid) {
     throw new StaleError(`LicenseBinding ${peer.name}`);
   }
-  // The lock may be the peer's own work, with a call of ours still on its way.
+  // A lock call of ours may still be on its way, and could lock again after the other binding has
+  // released. `repeated` tells that binding to wait for it.
   const { record } = lock;
   // guard: a peer is told of the calls that may still arrive
   const repeated =
@@ -96,7 +108,10 @@ export async function handOver(check: Check, lock: OwnLock, peer: Binding): Prom
   done(check, lock, 'handed-over');
 }
 
-/** Ends with the API server confirming the binding's version: by the write, or else by a read. */
+/**
+ * Stores the intent to take these locks. It also proves that our copy of the binding is current:
+ * the write fails on a stale copy, and with nothing to write the binding is read.
+ */
 async function intend(check: Check, pairs: SeatPair[]): Promise<void> {
   const { env, editor, store, observed } = check;
   const [before, at] = [editor.binding, env.elapsed()];
@@ -113,7 +128,10 @@ async function intend(check: Check, pairs: SeatPair[]): Promise<void> {
   for (const pair of pairs) observed.done.set(pairKey(pair), 'intended');
 }
 
-/** Stores a lock that has only just been found, so that it goes on counting while it is moved. */
+/**
+ * Writes a lock that this check has only just found into the status, so that the workload stays
+ * licensed while the lock is moved.
+ */
 async function keepCounting(check: Check, own: OwnLock): Promise<void> {
   if (own.record.lastSeen) return;
   const lock = toLockStatus(factsOf(check), own);
@@ -125,7 +143,10 @@ async function confirmTarget({ env, editor: { binding }, workload }: Check): Pro
   if (!(await isCurrent(env.client, binding, workload))) throw new StaleError(binding.identity);
 }
 
-/** Returns whether the lock is held. After a rejection, a new read has to say why. */
+/**
+ * Calls `Ensure`, and returns whether we have the lock. If the service refuses, the subscription is
+ * read again to find out why.
+ */
 async function ensure(
   check: Check,
   pair: SeatPair,
@@ -169,7 +190,8 @@ async function remove(check: Check, own: OwnLock): Promise<boolean> {
   try {
     await service.deleteLock(lock.id, guardOf(check, instanceId));
   } catch (error) {
-    // It may be gone already. Only a new read can tell.
+    // The service refused the deletion, perhaps because the lock is gone already. Forget the
+    // answer, so that the subscription is read again.
     if (!isRejection(error)) throw error;
     observed.answers.delete(instanceId);
     return false;
