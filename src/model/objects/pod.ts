@@ -59,21 +59,14 @@ export function toOwned({ metadata }: KubeObject): Owned {
 }
 
 /**
- * Marks the API server's copy of a static pod, which the kubelet runs from a file on the node. No gate,
- * policy or eviction can stop a static pod: the kubelet only makes the copy again.
- */
-const MIRROR_ANNOTATION = 'kubernetes.io/config.mirror';
-
-/**
- * Returns `undefined` for a pod that no binding counts: a static pod, or a pod that is terminating or
- * has finished, whose seat is therefore free. `known` is the cached version of the same pod.
+ * Returns `undefined` for a pod that is terminating or has finished, whose seat is therefore free.
+ * `known` is the cached version of the same pod.
  */
 export function toPod(raw: RawPod, known?: Pod): Pod | undefined {
   const { metadata, spec, status } = raw;
   if (metadata.deletionTimestamp || ['Succeeded', 'Failed'].includes(status?.phase ?? '')) {
     return undefined;
   }
-  if (metadata.annotations?.[MIRROR_ANNOTATION] !== undefined) return undefined;
   const owned = toOwned(raw);
   const applied = !owned.owner && isApplied(raw);
   return {
@@ -114,6 +107,13 @@ function isApplied({ metadata }: KubeObject): boolean {
 
 export const isOfJob = ({ owner }: Pod): boolean =>
   owner?.kind === 'Job' && owner.apiVersion.startsWith('batch/');
+
+/**
+ * The kubelet runs a static pod from a file, and shows it in the API as a mirror pod that the Node owns.
+ * No gate, policy or eviction can stop it: the kubelet would only create the mirror again.
+ */
+export const isStatic = ({ owner }: Pod): boolean =>
+  owner?.kind === 'Node' && owner.apiVersion === 'v1';
 
 function pinnedNode(spec: V1PodSpec | undefined): string | undefined {
   const required = spec?.affinity?.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution;

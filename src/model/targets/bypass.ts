@@ -4,7 +4,7 @@ import { toTimestamp, type Enforcement } from '../../crds/status.ts';
 import { groupBy } from '../../text/group-by.ts';
 import { enforces, isPerPod, usesPolicy, type Binding } from '../objects/binding.ts';
 import { selects } from '../objects/labels.ts';
-import { isOfJob, wasGated, type Pod } from '../objects/pod.ts';
+import { isOfJob, isStatic, wasGated, type Pod } from '../objects/pod.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { groupKeyOf } from './groups.ts';
 import { topOwnerOf, workloadAt, workloadRefOf } from './pods.ts';
@@ -62,9 +62,9 @@ export function heldSince({ status, generation }: Binding): string | undefined {
   return status.observedGeneration === generation ? status.enforcement?.heldSince : undefined;
 }
 
-/** The admission policy always lets in exempt pods, the pods of Jobs, and the pods of an upgrade. */
+/** The admission policy always lets in exempt pods, static pods, the pods of Jobs, and the pods of an upgrade. */
 function isJudgedByPolicy(pod: Pod): boolean {
-  return pod.labels[EXEMPT_LABEL] !== 'true' && !isOfJob(pod) && !pod.applied;
+  return pod.labels[EXEMPT_LABEL] !== 'true' && !isOfJob(pod) && !isStatic(pod) && !pod.applied;
 }
 
 export interface Bypasses {

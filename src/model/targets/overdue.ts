@@ -1,6 +1,6 @@
 import { Coverage } from '../license/coverage.ts';
 import { enforces, isObserved, usesPolicy, type Binding } from '../objects/binding.ts';
-import { isOfJob, type Pod } from '../objects/pod.ts';
+import { isOfJob, isStatic, type Pod } from '../objects/pod.ts';
 import type { ClusterView } from '../objects/view.ts';
 import { HOLD_DELAY_MS, ownerName } from './bypass.ts';
 import { bindingsOf } from './pods.ts';
@@ -50,7 +50,10 @@ export function overdueOf(
   const closed = seats.filter((seat) => graceEnd(seat) <= now);
   // Nothing would bring a bare pod back, and a Job would count an eviction as a failure.
   const isEvictable = (pod: Pod): boolean =>
-    pod.owner !== undefined && !isOfJob(pod) && !bypassing.has(ownerName(view, binding, pod));
+    pod.owner !== undefined &&
+    !isOfJob(pod) &&
+    !isStatic(pod) &&
+    !bypassing.has(ownerName(view, binding, pod));
   const evictable = closed.flatMap((seat) => seat.pods).filter(isEvictable);
   // Where the policy does not apply, an evicted pod would only come back.
   const policySince = new Map(
