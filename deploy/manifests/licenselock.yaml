@@ -343,6 +343,7 @@ spec:
         licenselock.dev/exempt: "true"
       annotations:
         checksum/config: 12ae32cb1ec02d01eda3581b127c1fee3b0dc53572ed6baf239721a03d82e126
+        kubectl.kubernetes.io/default-container: operator
     spec:
       serviceAccountName: licenselock
       terminationGracePeriodSeconds: 60

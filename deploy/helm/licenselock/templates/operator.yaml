@@ -35,7 +35,8 @@ spec:
         */}}
         {{- $rights := ternary "minimal" "" .Values.rbac.minimal }}
         {{- $checksum := print (include "licenselock.clusterId" .) .Values.licenseManager.ca $rights (toJson .Values.credentials.serviceAccountKey) | sha256sum }}
-        {{- merge (dict "checksum/config" $checksum) (include "licenselock.podAnnotations" . | fromJson) | toYaml | nindent 8 }}
+        {{- /* A mesh may put its sidecar first, and `kubectl exec` and `kubectl logs` would then choose that container. */}}
+        {{- merge (dict "checksum/config" $checksum "kubectl.kubernetes.io/default-container" "operator") (include "licenselock.podAnnotations" . | fromJson) | toYaml | nindent 8 }}
     spec:
       serviceAccountName: {{ quote $fullname }}
       {{- /* When its pod is deleted with its namespace, the operator spends up to 50 s releasing locks. */}}
