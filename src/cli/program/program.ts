@@ -15,6 +15,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   doctor: async () => (await import('../doctor.ts')).doctorCommand(),
   lint: async () => tolerateScope((await import('../lint.ts')).lintCommand()),
   init: async () => tolerateScope((await import('../init.ts')).initCommand()),
+  verify: async () => (await import('../verify.ts')).verifyCommand(),
   subscriptions: async () => (await import('../locks/subscriptions.ts')).subscriptionsCommand(),
   locks: async () => (await import('../locks/command.ts')).locksCommand(),
   claims: async () => (await import('../status/claims.ts')).claimsCommand(),
