@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { LICENSE_KEY, LICENSED_KEY, PLAN_KEY, SEAT_KEY } from '../../crds/license-keys.ts';
 import { ENTITLEMENT_PREFIX } from '../../crds/plans.ts';
 import { conditionOf, type BindingStatus, type LockStatus } from '../../crds/status.ts';
 import type { Subscription } from '../../marketplace/license-manager.ts';
@@ -12,11 +13,6 @@ import { licenseWarnings } from './license-warnings.ts';
 
 /** A Secret's `data`: base64 by key. */
 export type SecretData = Record<string, string>;
-
-const LICENSE_KEY = 'license.json';
-const SEAT_KEY = /^(?:activation-key|payload)(?:-(\d+))?$/;
-const PLAN_KEY = 'plan';
-const LICENSED_KEY = 'licensed';
 
 const isPlanKey = (key: string): boolean => key === PLAN_KEY || key.startsWith(ENTITLEMENT_PREFIX);
 
