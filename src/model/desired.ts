@@ -12,14 +12,20 @@ import { policyGapOf, type PolicyGap } from './targets/policy-reach.ts';
 import { targetOf, type Target } from './targets/target.ts';
 import { specProblem, type Tenancy } from './license/tenancy.ts';
 
-/** What the cluster asks for, before the License Manager has been heard. */
+/** What a binding wants, worked out from the cluster alone, with no call to the License Manager. */
 export interface Desired extends Target {
   binding: Binding;
-  /** Whether to fill the seats, to verify the locks that it has and change nothing, or to release them all. */
+  /**
+   * What to do about locks: `acquire` one for each seat, `keep` and verify those that there are, or
+   * `release` them all.
+   */
   goal: 'acquire' | 'keep' | 'release';
   records: ReadonlyMap<string, StoredRecord>;
   peers: Peer[];
-  /** What stands in the way, whatever the service would say. */
+  /**
+   * A problem that shows in the cluster, such as a missing target or an invalid spec. No lock is
+   * taken while there is one.
+   */
   problem: problems.Problem | undefined;
   targetMissingSince: string | undefined;
   /** When the locks of a missing target are given up. */

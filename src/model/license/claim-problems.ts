@@ -4,7 +4,10 @@ import type { Binding } from '../objects/binding.ts';
 import { buyAnother, seeStatus, toGetToken, toSet } from './advice.ts';
 import { lockedToOther, problem, type Problem } from './problems.ts';
 
-/** The problems that only a claim has. Their reader is a SaaS vendor, who can neither buy nor unlink. */
+/**
+ * The messages for problems that only a SaaS claim has. They are read by the vendor, who cannot buy
+ * or unlink a subscription. Only the buyer can.
+ */
 
 export const noToken = (binding: Binding): Problem =>
   problem(
@@ -30,14 +33,18 @@ export const notLocked = (binding: Binding, instanceId: string): Problem =>
     `Subscription ${instanceId} is not locked to this resource, and only a purchase token can lock it. So ${toGetToken(binding)}.`,
   );
 
-/** The subscription of the binding's own claim. */
+/** The buyer has linked the subscription of this binding's claim to another resource. */
 export const relinked = (binding: Binding, instanceId: string, lockedTo: string): Problem =>
   lockedToOther(
     lockedTo,
     `Subscription ${instanceId} is now locked to resource ${lockedTo}. Only the buyer can unlink it in the cloud console. After that, ${toGetToken(binding)}.`,
   );
 
-/** `what` is a product instance or a subscription. To delete its holder would free nothing. */
+/**
+ * The purchase, a product instance or a subscription as `what` says, belongs to another tenant. The
+ * message never advises deleting that tenant's binding: a claim cannot be undone, so that would
+ * free nothing.
+ */
 export function claimedElsewhere(binding: Binding, what: string, lockedTo: string): Problem {
   const secret = binding.spec.subscription.claim?.tokenSecretRef;
   const here =

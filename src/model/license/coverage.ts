@@ -7,13 +7,20 @@ import { freeUntil, namesSubscription } from './free-plan.ts';
 export type LicenceFacts = Pick<BindingStatus, 'locks' | 'lapses' | 'conditions' | 'trialEndsAt'>;
 
 /**
- * What the facts in a status mean for each seat. Every deadline is computed from the object, so it
- * outlives a restart, and the gates can be decided with no call to the service.
+ * Says for each seat whether it is licensed, and until when its pods may start. Every deadline is
+ * computed from the binding's spec and status. So a restart of the operator moves none, and no call
+ * to the License Manager is needed.
  */
 export class Coverage {
-  /** Until when the stored locks count without being verified. */
+  /**
+   * During an outage, the time at which `spec.outageTolerance` runs out, and the stored locks stop
+   * counting. `Infinity` while checks succeed.
+   */
   readonly trustedUntil: number;
-  /** The service answered the last check. Nothing is taken from a running pod on any other word. */
+  /**
+   * The License Manager answered the last check. Pods are evicted, and keys removed from the
+   * licence Secret, only while this is true.
+   */
   readonly isCertain: boolean;
   /** Until when the free plan is on offer. `-Infinity` if there is none. */
   readonly freeUntil: number;
@@ -44,7 +51,10 @@ export class Coverage {
     return this.#covers(seat) && now < this.trustedUntil;
   }
 
-  /** When the grace period of a seat that has lapsed ends. An outage is no lapse. */
+  /**
+   * When the grace period ends for a seat that has lost its licence. A seat whose lock only cannot
+   * be verified has not lost it, and gets `undefined`.
+   */
   graceEnd(seat: number): number | undefined {
     const lapse = this.#covers(seat) ? undefined : this.#lapses.get(seat);
     return lapse && Math.max(Date.parse(lapse.since), this.freeUntil) + this.#graceMs;
@@ -86,8 +96,9 @@ export function holdsPods(binding: Binding, now: number): boolean {
 }
 
 /**
- * A valid lock covers its seat even when the spec has moved on to another subscription, target or
- * `lockPer`, so an edit that cannot be carried out yet costs no licence.
+ * Returns a test of whether a seat has a valid lock. A lock counts even if the spec has since been
+ * changed to another subscription, target or `lockPer`. So an edit that cannot be carried out yet
+ * does not leave the workload unlicensed.
  */
 export function coveredSeats(
   spec: BindingSpec,
@@ -98,7 +109,10 @@ export function coveredSeats(
   return (seat) => whole || seats.has(seat);
 }
 
-/** Whether every seat has a lock that counts. A binding can be licensed and yet not Ready. */
+/**
+ * Whether every seat has a lock that counts. That can be so while Ready is False, as when the spec
+ * names a new subscription that cannot be locked yet.
+ */
 export function isLicensed(status: BindingStatus): boolean {
   const { wanted = 0, locked = 0 } = status.seats ?? {};
   return wanted > 0 ? locked >= wanted : conditionOf(status, 'Ready')?.reason === 'Locked';

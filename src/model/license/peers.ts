@@ -5,13 +5,16 @@ import { baseId, pairKey, seatUnder, type Pair } from '../objects/identity.ts';
 import { acceptsSubscription } from './problems.ts';
 import { recordsOf, type StoredRecord } from './records.ts';
 
-/** Another live binding that has one of our resource IDs. */
+/**
+ * Another binding with one of this binding's resource IDs, as when two bindings name the same
+ * workload. Their locks look alike to the License Manager, so they have to settle whose each is.
+ */
 export interface Peer {
   binding: Binding;
   records: ReadonlyMap<string, StoredRecord>;
 }
 
-/** A binding among its peers, which is what decides who has the better right to a lock. */
+/** A binding with its own records and its peers: all that is needed to decide whose a lock is. */
 type Among = Peer & { peers: Peer[] };
 
 export function peersOf(view: ClusterView, { binding, records }: Peer): Peer[] {
@@ -47,7 +50,11 @@ export function wants(binding: Binding, pair: Pair, subscription?: Subscription)
 const isOlder = (other: Binding, binding: Binding): boolean =>
   (byAge(other, binding) || other.namespace.localeCompare(binding.namespace)) < 0;
 
-/** The peer that this lock belongs to, when it is not ours. */
+/**
+ * The other binding that has the better right to this lock, if any. Within a namespace, that is as
+ * a rule the older one. Across namespaces, a binding whose resource ID is derived beats one that
+ * chose the same ID.
+ */
 export function ownerOf(
   { binding, records, peers }: Among,
   pair: Pair,
@@ -66,21 +73,26 @@ export function ownerOf(
     if (!wants(other, pair, subscription)) return false;
     if (isOlder(other, binding) && sharePool(other, binding)) return true;
     if (!theirs && !other.spec.subscription.instanceId) return false;
-    // A pool can take another subscription, so it leaves a younger binding's alone.
+    // A binding with a pool can take another subscription. So it leaves this one to a younger
+    // binding that has recorded or named it.
     return (
       isOlder(other, binding) || (!ours && binding.spec.subscription.instanceId !== pair.instanceId)
     );
   })?.binding;
 }
 
-/** The peer that keeps this binding from locking anything at all. */
+/**
+ * The other binding that has the better right to all that this one could lock, if any. This binding
+ * then reports Conflict.
+ */
 export function conflictOf(among: Among): Binding | undefined {
   const { binding, peers } = among;
   const { resourceId, spec } = binding;
   const peer = peers.find(({ binding: other }) => {
     if (other.namespace === binding.namespace)
       return isOlder(other, binding) && sharePool(other, binding);
-    // An ID that was chosen gives way to the workload that it derives from.
+    // A binding that chose its `spec.resourceId` gives way to a binding in another namespace whose
+    // derived ID is the same. Otherwise a tenant could take another's lock by copying the ID.
     return (
       spec.resourceId &&
       !other.spec.resourceId &&
@@ -91,7 +103,10 @@ export function conflictOf(among: Among): Binding | undefined {
   return peer?.binding ?? (instanceId ? ownerOf(among, { instanceId, resourceId }) : undefined);
 }
 
-/** The peer that takes a lock over once our own spec no longer asks for it. */
+/**
+ * The other binding in this namespace that wants a lock which this binding no longer wants. The
+ * lock is handed to it, and not released.
+ */
 export function successorOf(
   { binding, peers }: Among,
   pair: Pair,
@@ -99,7 +114,8 @@ export function successorOf(
 ): Binding | undefined {
   if (!isTerminating(binding) && wants(binding, pair, subscription)) return undefined;
   return peers.find(({ binding: other }) => {
-    // A class that no operator has served would never release what it was given.
+    // Hand a lock to a binding of another class only if some operator has written its status. With
+    // no operator, nothing would ever release the lock.
     const served =
       other.spec.className === binding.spec.className || other.status.observedGeneration > 0;
     return served && other.namespace === binding.namespace && wants(other, pair, subscription);
@@ -116,7 +132,10 @@ function sharePool(a: Binding, b: Binding): boolean {
   return sameSeats && sameFolder && overlap;
 }
 
-/** Whether a binding may lock it, by its spec and status alone, which is all that a peer can go by. */
+/**
+ * Whether a binding's spec and status allow it to lock this subscription. This asks nothing of the
+ * binding's own check, so it can be used to judge other bindings too.
+ */
 export function drawsOn(
   binding: Binding,
   instanceId: string,

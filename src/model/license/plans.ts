@@ -6,7 +6,10 @@ import type { Binding } from '../objects/binding.ts';
 import { Coverage, type LicenceFacts } from './coverage.ts';
 import { isOnFreePlan, namesSubscription } from './free-plan.ts';
 
-/** What was bought, in the vendor's words. */
+/**
+ * The edition that was bought, under the name and with the entitlements that the vendor gives it in
+ * `spec.plans`.
+ */
 export interface Plan {
   name: string;
   entitlements: Record<string, string>;
@@ -30,7 +33,8 @@ export function commonPlan(spec: BindingSpec, status: LicenceFacts, now: number)
   const coverage = new Coverage(spec, status);
   const valid = status.locks?.filter((lock) => lock.valid) ?? [];
   const inGrace = status.lapses?.filter((it) => it.templateId && now < coverage.paidUntil(it.seat));
-  // During a switch the whole workload has two locks, and the new one says what was bought.
+  // While a workload changes subscription it has two valid locks. The one that the spec names now
+  // gives the plan.
   const { instanceId, claim } = spec.subscription;
   const named = valid.filter((it) => (claim ? it.claimed : it.instanceId === instanceId));
   const counted = spec.lockPer === 'Pod' ? valid : [...valid, ...named].slice(-1);

@@ -10,11 +10,17 @@ export interface StoredRecord extends Pair {
   identity?: string;
   /** The lock as the last check saw it. */
   lastSeen?: LockStatus;
-  /** Present until the outcome of the lock call is stored. Its time tells whose intent it is. */
+  /**
+   * Present from just before a lock call until its result is stored. A process recognises its own
+   * intent by the time `at`.
+   */
   intent?: { at: number; repeated: boolean };
 }
 
-/** Everything that the binding's ledger and status say it may hold, by `pairKey`. */
+/**
+ * Every lock that the binding has or may have, according to its ledger annotation and its status,
+ * by `pairKey`.
+ */
 export function recordsOf(
   { namespace, ledger, status }: Binding,
   clusterId: string,
@@ -38,7 +44,8 @@ export function recordsOf(
   }
   for (const lastSeen of status.locks ?? []) {
     const { instanceId, resourceId, seat, claimed } = lastSeen;
-    // A claim's lock cannot be released, so it is no record.
+    // Records exist so that locks get released. A lock that came with a SaaS claim cannot be
+    // released, so it gets none.
     if (claimed) records.delete(pairKey(lastSeen));
     else add({ instanceId, resourceId, seat, lastSeen, intent: undefined });
   }
@@ -53,7 +60,10 @@ export function mayHaveLocks({ ledger, status }: Binding): boolean {
   return seen || ledger.locks.length > 0 || (status.intents?.length ?? 0) > 0;
 }
 
-/** A lock in a state that we do not know may well be held. */
+/**
+ * Whether a lock may still tie up its subscription. A state that this version does not know counts
+ * as locked, so that we never take such a subscription.
+ */
 export function isLive(lock: Lock): boolean {
   return lock.state === 'LOCKED' || lock.state === 'UNKNOWN';
 }

@@ -4,7 +4,7 @@ import { namesSubscription } from './free-plan.ts';
 import { problem, type Problem } from './problems.ts';
 import { recordsOf } from './records.ts';
 
-/** The flags that keep tenants apart. */
+/** The operator's settings that keep one namespace from reaching another namespace's locks. */
 export interface Tenancy {
   /** Whether the operator serves several namespaces, which may belong to different tenants. */
   multiTenant: boolean;
@@ -12,7 +12,10 @@ export interface Tenancy {
   requireCredentialsRef: boolean;
 }
 
-/** Why this operator will not act on a spec, if it will not. Most reasons keep tenants apart. */
+/**
+ * Why this operator refuses to act on a spec, if it does: the spec cannot be read, or it could
+ * reach another tenant's locks.
+ */
 export function specProblem(
   binding: Binding,
   policy: Tenancy,
@@ -26,7 +29,7 @@ export function specProblem(
   return message ? problem('InvalidSpec', message) : undefined;
 }
 
-/** Why the operator's own credentials are not for this binding, if it would use them and may not. */
+/** Why a binding that has no `credentialsRef` may not use the operator's own key, if it may not. */
 export function whyNotLent(
   binding: Binding,
   policy: Tenancy,
@@ -44,7 +47,12 @@ export function whyNotLent(
   return 'This operator lends no credentials (--require-credentials-ref). Set spec.credentialsRef to a Secret with an authorized key.';
 }
 
-/** A key that may only read is enough to get another's lock recorded, so a record proves no right to it. */
+/**
+ * Whether the binding has a lock that only the tenant's own key may release. Without this rule, a
+ * tenant could set `resourceId` to someone else's, have that lock recorded with a key that may only
+ * read, and then remove `credentialsRef`. The operator's stronger key would release the lock for
+ * them.
+ */
 export function needsOwnKey(binding: Binding, policy: Tenancy, clusterId: string): boolean {
   if (!policy.multiTenant || policy.allowResourceId) return false;
   if (!binding.status.credentialsSecrets?.length) return false;
@@ -53,7 +61,10 @@ export function needsOwnKey(binding: Binding, policy: Tenancy, clusterId: string
   );
 }
 
-/** An ID that is chosen or adopted could name another tenant's lock. */
+/**
+ * Why the binding may not use `resourceId` or `adoptionPolicy`, if it may not. In an operator that
+ * serves several namespaces, either could name another tenant's lock.
+ */
 function whyNoOtherId(
   { namespace, identity, spec }: Binding,
   policy: Tenancy,

@@ -12,11 +12,14 @@ import { parseLedger, type Ledger } from './ledger.ts';
 
 export const BINDINGS: Resource = { apiVersion: names.API_VERSION, plural: names.PLURAL };
 
-/** Which operator is looking. */
+/**
+ * Identifies one installation of the operator. A binding's resource ID, and whether it is served,
+ * depend on it.
+ */
 export interface Installation {
   clusterId: string;
   className: string;
-  /** Where it runs. Only a binding there may reach into other namespaces. */
+  /** The operator's own namespace. Only a binding there may have a namespaceSelector. */
   namespace?: string;
 }
 
@@ -32,24 +35,38 @@ export interface Binding extends Stored {
   finalizers: readonly string[];
   requestedAt: string | undefined;
   ledger: Ledger;
-  /** An admission policy gates the pods that it selects. */
+  /**
+   * The chart's MutatingAdmissionPolicy adds the scheduling gate to the pods that this binding
+   * selects.
+   */
   injectsGate: boolean;
   labelledRefusing: boolean;
   /** It has a namespaceSelector, and is in the operator's own namespace, where one is allowed. */
   reachesOut: boolean;
-  /** It has a namespaceSelector elsewhere, and so affects nothing. */
+  /**
+   * It has a namespaceSelector, but is not in the operator's own namespace. That is not allowed, so
+   * it enforces nothing.
+   */
   overreaches: boolean;
   /** Set if Helm owns it, so that an edit belongs in the release's values. */
   helm: { release?: string; valuesPath?: string } | undefined;
   spec: BindingSpec;
-  /** Changes when the spec does. A generation can come twice, after a restore of etcd. */
+  /**
+   * A hash of the spec. `generation` alone does not show every change, because a restore of etcd
+   * can give two specs the same number.
+   */
   specDigest: string;
-  /** Why the spec cannot be read. `spec` then holds what could be saved, and is suspended. */
+  /**
+   * Why the spec cannot be read, if it cannot. `spec` then has only the fields that could be saved,
+   * and `suspend` is true.
+   */
   invalid: string | undefined;
   status: BindingStatus;
   /** The name that the resource ID derives from: `Deployment/acme-db`, or `LicenseBinding/acme`. */
   identity: string;
-  /** The resource ID, without a seat. */
+  /**
+   * The resource ID. With `lockPer: Pod`, each seat's ID is this with `_0`, `_1` and so on added.
+   */
   resourceId: string;
 }
 
@@ -57,7 +74,10 @@ const UNKNOWN_TARGET = { kind: 'Deployment', name: 'unknown' } as const;
 
 const storedFields = storedSpecSchema.shape;
 
-/** Enough of a broken spec to report on it, free its pods and release its locks. */
+/**
+ * The fields to save from a spec that cannot be read: enough to write its status, let its pods
+ * start, and release its locks.
+ */
 const salvage = z.object({
   targetRef: storedFields.targetRef.catch(UNKNOWN_TARGET),
   podSelector: storedFields.podSelector.catch(undefined),
@@ -66,7 +86,10 @@ const salvage = z.object({
   className: storedFields.className.catch('default'),
 });
 
-/** `known` is an earlier version, if one is at hand. Most updates leave its spec as it was. */
+/**
+ * Parses a LicenseBinding from the API server. `known` is the cached version, if any. Most updates
+ * change only the status, and the spec is then not parsed again.
+ */
 export function toBinding(
   raw: RawBinding,
   { clusterId, className, namespace: home }: Installation,
@@ -79,7 +102,8 @@ export function toBinding(
   const identity =
     same?.identity ??
     (spec.targetRef ? targetName(spec.targetRef) : `${names.KIND}/${metadata.name}`);
-  // Another class's operator may know the cluster by another ID.
+  // For a binding of another class, take the resource ID from its status. Its operator may have
+  // been given another cluster ID, so we would derive the wrong one.
   const reported = spec.className === className ? undefined : status.resourceId;
   return {
     namespace: metadata.namespace,
@@ -140,7 +164,10 @@ export const isTerminating = (binding: Binding): boolean => binding.deletedAt !=
 export const hasFinalizer = (binding: Binding): boolean =>
   binding.finalizers.includes(names.RELEASE_FINALIZER);
 
-/** False once it is deleted and our finalizer is off, however long others keep the object. */
+/**
+ * Whether the operator still has work to do for the binding. False once it is deleted and our
+ * finalizer is off, even if another finalizer keeps the object.
+ */
 export const isUndrained = (binding: Binding): boolean =>
   hasFinalizer(binding) || !isTerminating(binding);
 
@@ -166,7 +193,10 @@ export function refusesPods({ enforcement }: BindingStatus): boolean {
   return enforcement?.method === 'AdmissionPolicy' && enforcement.action !== 'Allow';
 }
 
-/** Whether the status answers the present spec and the latest request for a check. */
+/**
+ * Whether the status was written for the present spec, and after the latest request for a check
+ * through the annotation `requestedAt`.
+ */
 export function isObserved({ status, generation, requestedAt }: Binding): boolean {
   const handled = !requestedAt || requestedAt === status.lastHandledReconcileAt;
   return status.observedGeneration === generation && handled;
@@ -178,7 +208,10 @@ export function isReplacement({ spec }: Binding, lock: LockStatus | undefined): 
   return spec.replacementPolicy !== 'Never' && named !== undefined && lock?.replaces === named;
 }
 
-/** The Secrets that may carry our finalizer for it. `kubectl replace` erases the ledger's copy. */
+/**
+ * The credentials Secrets that may carry our finalizer for this binding. Both the ledger and the
+ * status are read, because `kubectl replace` erases the ledger, and a restore drops the status.
+ */
 export function protectedSecrets({ ledger, status }: Binding): string[] {
   return [...new Set([...ledger.secrets, ...(status.credentialsSecrets ?? [])])];
 }
@@ -188,7 +221,7 @@ export function byAge(a: { createdAt: number; name: string }, b: typeof a): numb
   return a.createdAt - b.createdAt || (a.name < b.name ? -1 : Number(a.name > b.name));
 }
 
-/** For a duration that the schema has already checked. */
+/** Parses a duration from a spec. The schema has already refused any that cannot be read. */
 export function millisecondsOf(duration: string): number {
   return parseDuration(duration) ?? 0;
 }

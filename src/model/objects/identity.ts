@@ -34,7 +34,10 @@ export function targetKey(namespace: string, target: TargetRef): string {
   return `${namespace}/${targetName(target)}`;
 }
 
-/** Made of names alone, so that rollouts, reinstalls and restores keep the same lock. */
+/**
+ * The resource ID for a workload. It is made of names and never of UIDs, so a rollout, a reinstall
+ * or a restore finds the same lock.
+ */
 export function deriveResourceId(clusterId: string, namespace: string, identity: string): string {
   return `${clusterId}_${fingerprint(`${namespace}/${identity}`, 32)}`;
 }
@@ -46,7 +49,10 @@ export function isDerivedId(clusterId: string, resourceId: string): boolean {
   );
 }
 
-/** Marketplace may lock to the cluster's ID at install, and Yandex's sample adds a UUID to that. */
+/**
+ * Whether a resource ID is this cluster's ID, alone or followed by a UUID. Marketplace may lock to
+ * the first at install, and products built from Yandex's sample use the second.
+ */
 export function isClusterLock(clusterId: string, resourceId: string): boolean {
   return (
     resourceId.startsWith(clusterId) &&
@@ -58,14 +64,17 @@ export function seatId(resourceId: string, seat: number | undefined): string {
   return seat === undefined ? resourceId : `${resourceId}_${seat}`;
 }
 
-/** The ID that a seat's was made from. */
+/** A seat's resource ID without its number: `c1_ab` for seat 7's `c1_ab_7`. */
 export function baseId({ resourceId, seat }: Omit<SeatPair, 'instanceId'>): string {
   return resourceId.slice(0, resourceId.length - seatId('', seat).length);
 }
 
 const SEATS = new Map(Array.from({ length: MAX_SEATS }, (_, seat) => [seatId('', seat), seat]));
 
-/** Which of the seats under `base` has this ID, if any. Alone, an ID says nothing about seats. */
+/**
+ * The seat's number if `resourceId` is `base` with a number added, such as 7 for `c1_ab_7` under
+ * `c1_ab`. The base has to be given, because a chosen ID such as `acme_2` only looks like a seat's.
+ */
 export function seatUnder(base: string, resourceId: string): number | undefined {
   return resourceId.startsWith(base) ? SEATS.get(resourceId.slice(base.length)) : undefined;
 }

@@ -6,13 +6,16 @@ import {
   type Selector,
 } from '../../crds/selector.ts';
 
-/** Pods and selectors are indexed under the same keys, so that each finds the other with no scan. */
+/**
+ * Pods are indexed by their labels, and bindings by their selectors, under the same keys. So a
+ * binding finds its pods, and a pod its bindings, without going through them all.
+ */
 
 export function selects(selector: Selector, labels: Labels): boolean {
   return labels[EXEMPT_LABEL] !== 'true' && matchesSelector(selector, labels);
 }
 
-/** A key for each label, and one for the namespace. */
+/** The index keys of a pod: one for its namespace, and one for each label. */
 export function labelKeys(namespace: string, labels: Labels): string[] {
   return [
     namespace,
@@ -20,7 +23,11 @@ export function labelKeys(namespace: string, labels: Labels): string[] {
   ];
 }
 
-/** Lists of keys. A pod that matches has one key of each list, and the namespace's list comes first. */
+/**
+ * The index keys of a selector, as one list for the namespace and then one for each label that it
+ * demands. A matching pod has a key from every list, so looking up any one list finds all the
+ * matches.
+ */
 export function selectorKeys(namespace: string, selector: Selector): string[][] {
   const exact = requirementsOf(selector).filter(({ operator }) => operator === 'In');
   return [

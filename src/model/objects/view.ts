@@ -38,17 +38,23 @@ type BindingIndex =
   | 'seatBase'
   | 'has'
   | 'names'
-  | 'holds'
+  | 'locked'
   | 'folder'
   | 'credentials'
   | 'licenseSecret';
 
 const BY_NAMESPACE = { namespace: ({ namespace }: Workload) => [namespace] };
 
-/** What the operator knows of the cluster. It may be stale, so it never justifies a release. */
+/**
+ * The operator's cache of the cluster, filled by watches. It may be stale, so before a lock is
+ * released the binding and its target are read from the API server.
+ */
 export class ClusterView {
   readonly installation: Installation;
-  /** Bindings of every class: gates and conflicts depend on them all. */
+  /**
+   * All bindings, also those that another operator serves. They too can keep a pod at its gate, or
+   * have the same resource ID.
+   */
   readonly bindings: Store<Binding, BindingIndex>;
   readonly workloads: Record<ControllerKind, Store<Workload, 'namespace'>> = {
     Deployment: new Store(BY_NAMESPACE),
@@ -56,7 +62,10 @@ export class ClusterView {
     DaemonSet: new Store(BY_NAMESPACE),
   };
   readonly replicaSets = new Store<Owned, 'owner'>({ owner: ownerUid });
-  /** Only the pods that `isNeeded` asks for. */
+  /**
+   * Not every pod, to save memory: only those for which `isNeeded` is true, such as gated pods and
+   * the pods of a binding that enforces.
+   */
   readonly pods = new Store<Pod, 'owner' | 'label' | 'seatBase'>({
     owner: ownerUid,
     label: (it) => labelKeys(it.namespace, it.labels),
@@ -87,7 +96,7 @@ export class ClusterView {
         ...(this.serves(it) && needsPolicy(it) ? ['policy'] : []),
       ],
       names: ({ spec: { subscription } }) => [subscription.instanceId ?? []].flat(),
-      holds: (it) => this.#verifiedLocks(it).map((lock) => lock.instanceId),
+      locked: (it) => this.#verifiedLocks(it).map((lock) => lock.instanceId),
       folder: (it) => [...new Set(it.status.locks?.map((lock) => folderKey(it, lock.folderId)))],
       credentials: (it) => inNamespace(it, protectedSecrets(it)),
       licenseSecret: (it) =>
@@ -123,7 +132,10 @@ export function accountKey({ namespace, spec: { credentialsRef } }: Binding): st
   return credentialsRef ? `${namespace}/${credentialsRef.name}/${credentialsRef.key}` : '';
 }
 
-/** One account's view of a folder. Tenants never share what their own credentials showed them. */
+/**
+ * The key under which a folder's list is cached. It includes the credentials, so that one tenant is
+ * never served a list that was fetched with another tenant's key.
+ */
 export function folderKey(binding: Binding, folderId: string | undefined): string {
   return `${accountKey(binding)} ${folderId ?? ''}`;
 }

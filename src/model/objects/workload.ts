@@ -49,24 +49,36 @@ interface Strategy {
   rollingUpdate?: { maxSurge?: number | string };
 }
 
-/** The little that licensing needs of a workload. */
+/** The few fields of a Deployment, StatefulSet, DaemonSet or bare Pod that the operator keeps. */
 export interface Workload extends Stored {
   kind: TargetKind;
   replicas: number;
-  /** The replicas, and the pods that a DaemonSet leaves on nodes where it would make no new one. */
+  /**
+   * The most pods that it may have outside a rollout. For a DaemonSet, that includes pods left on
+   * nodes where it would make no new one.
+   */
   maxPods: number;
   maxSurge: number;
   firstOrdinal: number;
-  /** It makes and removes one pod at a time, and only while the others are Ready. */
+  /**
+   * It is a StatefulSet with the policy OrderedReady: it creates or removes one pod at a time, and
+   * only while the earlier ones are Ready.
+   */
   isOrdered: boolean;
   selector: Selector | undefined;
   /** The labels of its pod template. */
   podLabels?: Labels;
   /** Whether its pods are born with our scheduling gate. */
   hasGate: boolean;
-  /** If it is labelled as needing a licence, the labels of its pods. */
+  /**
+   * Set if it has the label licenselock.dev/required. These are its pods' labels, to find a binding
+   * that selects them.
+   */
   required: Labels | undefined;
-  /** If it is a Deployment whose pods cannot be created, their labels. */
+  /**
+   * Set for a Deployment that reports ReplicaFailure, as when the policy refuses its pods. These
+   * are its pods' labels.
+   */
   failing?: Labels;
 }
 
@@ -109,7 +121,10 @@ export function lacksPods({ metadata, spec, status = {} }: RawWorkload): boolean
   return Math.min(currentNumberScheduled ?? 0, updatedNumberScheduled ?? 0) < nodes;
 }
 
-/** A new DaemonSet reports no nodes until its controller has counted them. */
+/**
+ * How many pods a DaemonSet may have. A new one reports zero until its controller has counted the
+ * nodes, so until then no bound is assumed.
+ */
 function daemonPods(status: RawWorkload['status']): number {
   if (!status?.observedGeneration) return MAX_SEATS;
   return (status.desiredNumberScheduled ?? 0) + (status.numberMisscheduled ?? 0);
@@ -117,7 +132,8 @@ function daemonPods(status: RawWorkload['status']): number {
 
 export function podAsWorkload(pod: Pod): Workload {
   const { namespace, name, uid, resourceVersion } = pod;
-  // An owned pod has the label from its template, and is its owner's affair.
+  // A pod with an owner got the label licenselock.dev/required from its template. The owner is
+  // reported in its place.
   const required = pod.required && !pod.owner;
   return {
     kind: 'Pod',

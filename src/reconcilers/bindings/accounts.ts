@@ -10,12 +10,18 @@ import { fingerprint } from '../../model/objects/identity.ts';
 
 export type Connect = (credentials: Credentials) => LicenseManager;
 
-/** The License Manager as each binding's credentials see it. */
+/**
+ * Gives each binding a client of the License Manager: one with the key in its `credentialsRef`, or
+ * else the operator's own.
+ */
 export class Accounts {
   readonly #client: KubeClient;
   readonly #connect: Connect;
   readonly #own: LicenseManager;
-  /** Kept so that an IAM token serves many checks. */
+  /**
+   * One client for each Secret and key, kept so that its IAM token serves many checks. `digest`
+   * shows when the key has changed.
+   */
   readonly #tenants = new Map<string, { digest: string; service: LicenseManager }>();
 
   constructor(client: KubeClient, connect: Connect, own: Credentials) {
@@ -25,8 +31,9 @@ export class Accounts {
   }
 
   /**
-   * Reads the binding's Secret afresh, so a rotated key is used at once. With a bad Secret, every
-   * call fails with the cause; a binding that needs no call is not held up by it.
+   * Reads the binding's credentials Secret each time, so that a new key is used at once. If the
+   * Secret is missing or damaged, this returns a client whose every call fails with that cause. So
+   * a binding that needs no call, such as a deleted one with no lock, is not stuck.
    */
   async open(binding: Binding): Promise<{ service: LicenseManager; secret?: RawSecret }> {
     const { credentialsRef } = binding.spec;
@@ -84,7 +91,8 @@ export class Accounts {
 
 export function refusing(error: CredentialsError): LicenseManager {
   const reject = (): Promise<never> => Promise.reject(error);
-  // With a `then`, the object would be taken for a promise.
+  // Every method rejects, but there must be no `then`, or `await` would take this object for a
+  // promise.
   return new Proxy({} as LicenseManager, {
     get: (_, name) => (name === 'then' ? undefined : reject),
   });

@@ -23,9 +23,16 @@ import type { LicenseManager } from '../../marketplace/license-manager.ts';
 import { needsOwnKey, whyNotLent } from '../../model/license/tenancy.ts';
 import { refusing, type Accounts } from './accounts.ts';
 
-/** A lock cannot be released without its credentials, so their Secret must outlive it. */
+/**
+ * Keeps a finalizer on each binding's credentials Secret. A lock cannot be released without the
+ * key, so the Secret must outlive the lock, also when the whole namespace is deleted.
+ */
 
-/** The service, as the binding may use it. With credentials that it may not use, every call fails. */
+/**
+ * Returns the binding's client of the License Manager, after putting our finalizer on its
+ * credentials Secret. If the binding may not use the operator's own key, every call of that client
+ * fails with the reason.
+ */
 export async function openService(
   env: Environment,
   accounts: Accounts,
@@ -44,7 +51,11 @@ export async function openService(
   return service;
 }
 
-/** The Secret to keep. While a lock needs a tenant's own key, the status must go on naming one. */
+/**
+ * The credentials Secret that should keep our finalizer: usually the one that the spec names. If
+ * `credentialsRef` was removed while a lock still needs that tenant's key, it is the last one that
+ * was used. The status then goes on naming it, which is how `needsOwnKey` knows.
+ */
 export function secretInUse({ policy, view }: Environment, binding: Binding): string | undefined {
   const [named, finalized] = [binding.spec.credentialsRef?.name, protectedSecrets(binding)];
   const keepsLast =
@@ -57,8 +68,10 @@ function finalizerOf({ view }: Environment): string {
 }
 
 /**
- * The binding names the Secret first, so that no crash leaves a finalizer that nobody knows of. It
- * does so twice: a restore drops the status, and `kubectl replace` erases the ledger.
+ * Puts our finalizer on a credentials Secret. The Secret's name is written into the binding first,
+ * so that a crash cannot leave a finalizer that no binding knows of. It goes into both the status
+ * and the ledger annotation, because a restore drops the first, and `kubectl replace` erases the
+ * second.
  */
 async function protectSecret(
   env: Environment,
@@ -78,13 +91,20 @@ async function protectSecret(
   await writes.run(write, () => setFinalizers(env, secret, [...finalizers, finalizerOf(env)]));
 }
 
-/** People mend a wrong key by deleting its Secret and making it again, and that must not hang. */
+/**
+ * Whether a deleted Secret may go although the binding names it: its key does not work, and there
+ * is no lock to release. People mend a wrong key by deleting the Secret and creating it again, and
+ * our finalizer must not block that.
+ */
 function hasNoUseFor(binding: Binding, { metadata }: RawSecret): boolean {
   const failing = conditionOf(binding.status, 'Verified')?.status === 'False';
   return metadata.deletionTimestamp !== undefined && failing && !mayHaveLocks(binding);
 }
 
-/** Lets go of all the binding's Secrets but `inUse`, and returns those that it still has a hold on. */
+/**
+ * Removes our finalizer from each Secret that the binding has used, except `inUse`. Returns the
+ * Secrets that the binding must go on listing: `inUse`, and any whose update was refused.
+ */
 export async function freeSecrets(
   env: Environment,
   accounts: Accounts,
@@ -104,7 +124,10 @@ export async function freeSecrets(
   return remaining;
 }
 
-/** Lets a Secret go unless another binding of this class still needs it. Returns whether it did. */
+/**
+ * Removes our finalizer from a Secret, unless another binding of this class still needs it. Returns
+ * whether the finalizer is off.
+ */
 async function freeSecret(
   env: Environment,
   writes: Writes,
@@ -147,7 +170,8 @@ async function isNeededByAnother(
   };
 
   for (const user of view.bindings.find('credentials', keyOf(secret.metadata)).filter(needs)) {
-    // From a stale cache, two bindings could each leave the Secret to the other.
+    // Ask the API server. With a stale cache, two deleted bindings could each think that the other
+    // still needs the Secret, and the finalizer would stay for ever.
     const live = await client.get<RawBinding>(pathOf(BINDINGS, user));
     if (live?.metadata.uid === user.uid && needs(toBinding(live, view.installation))) return true;
   }

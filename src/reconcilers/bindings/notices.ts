@@ -25,7 +25,10 @@ export function announce({ recorder }: Environment, binding: Binding, notices: N
   for (const notice of notices) recorder.record(subjectOf(binding), notice);
 }
 
-/** Events are for transitions, so a binding that stays as it is makes none. */
+/**
+ * The events for a change of status: one for each condition whose reason has changed, and one for a
+ * new plan. An unchanged status makes none.
+ */
 export function transitions(
   before: BindingStatus,
   after: BindingStatus,
@@ -37,7 +40,8 @@ export function transitions(
     if (!is || (was?.reason === is.reason && !(type === 'Enforced' && movedOn(before, after))))
       return [];
     const good = GOOD.includes(is.reason);
-    // At the start, "Locked" says it all.
+    // A new binding gets one event for good news, Locked. Checked and Licensed would add nothing to
+    // it.
     if (good && !was && type !== 'Ready') return [];
     return { type: good ? 'Normal' : 'Warning', reason: is.reason, note: is.message };
   });
@@ -76,7 +80,10 @@ function movedOn(before: BindingStatus, after: BindingStatus): boolean {
   return flipped || (!before.enforceAfter && after.enforceAfter !== undefined);
 }
 
-/** The first plan is no change, but one that is bought after a lapse is. */
+/**
+ * The event PlanChanged. A new binding's first plan makes none, but a plan that is bought after a
+ * lapse does.
+ */
 function planChange(
   { plan: was, lapses }: BindingStatus,
   { plan }: BindingStatus,
@@ -104,7 +111,10 @@ export function claimRemains({ productInstanceId, instanceId, resourceId }: Clai
   return { type: 'Warning', reason: 'ClaimRemains', note };
 }
 
-/** What a deleted binding leaves behind in the License Manager. */
+/**
+ * The events that tell what a deleted binding leaves behind in Marketplace: its claims, and its
+ * locks under `deletionPolicy: Retain`.
+ */
 export function noticesOnDeletion({ binding: { status, spec }, records }: Desired): Notice[] {
   const notices = purchasesOf(status).map(claimRemains);
   if (spec.deletionPolicy !== 'Retain' || records.size === 0) return notices;

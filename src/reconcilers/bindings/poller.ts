@@ -12,20 +12,30 @@ import type { ListCache } from './check/lists.ts';
 
 /** How often a folder is listed while pods wait for a subscription from it. */
 const POLL_MS = 5000;
-/** The part of the call limit that those lists may use. With many folders, they come less often. */
+/**
+ * Those frequent lists may use this part of the operator's limit on calls per second. With many
+ * folders, each is listed less often.
+ */
 const POLL_SHARE = 0.2;
 const POLLS_WITHOUT_LIMIT = 10;
 /** However many locks are released, a folder is listed no more often than this. */
 const RELIST_MS = 500;
 
-/** Why a binding follows a folder: its locks are there, or it, or even its pods, wait for one. */
+/**
+ * Why a binding needs news of a folder: its locks are there (`has-locks`), it waits for a
+ * subscription to appear there (`waits`), or it waits and its pods cannot start meanwhile
+ * (`pods-wait`).
+ */
 export type Need = 'has-locks' | 'waits' | 'pods-wait';
 
 interface Follower {
   poll: Poll;
   need: Need;
   intervalMs: number;
-  /** Its entries, as the last poll or check had them. */
+  /**
+   * What `entriesOf` gave for this binding at the last poll or check. A new entry means that
+   * something has changed.
+   */
   seen: string[];
 }
 
@@ -48,8 +58,9 @@ interface Poll {
 }
 
 /**
- * Stands in for the watch that the License Manager lacks. It lists each account's folders, and asks
- * for a check of the bindings whose entries have changed. It decides nothing else.
+ * The License Manager cannot be watched, so this lists each folder at intervals instead. When a
+ * list differs from the last one in something that concerns a binding, it asks for a check of that
+ * binding. It never changes a lock or a status itself.
  */
 export class Poller {
   readonly #polls = new Map<string, Poll>();
@@ -62,7 +73,10 @@ export class Poller {
     private readonly recheck: (binding: Binding) => void,
   ) {}
 
-  /** `list` is the one that has just confirmed the binding's locks, if any has. */
+  /**
+   * Starts or updates the polling of a folder for a binding. `list` is given if the binding's check
+   * has just used one, and the next poll is then compared with it.
+   */
   follow(binding: Binding, folderId: string, need: Need, list?: FolderList): void {
     const key = keyOf(binding);
     const before = this.#followers.get(key);
@@ -87,7 +101,10 @@ export class Poller {
     if (poll?.followers.size === 0) this.#polls.delete(poll.key);
   }
 
-  /** A binding here has given up a lock in the folder. */
+  /**
+   * Lists the folder again soon, because a binding of this operator has released a subscription
+   * there that a waiting binding could take.
+   */
   noteFreed(folderId: string): void {
     for (const poll of this.#polls.values()) {
       if (poll.folderId !== folderId || poll.waiting.size === 0) continue;
@@ -96,7 +113,10 @@ export class Poller {
     }
   }
 
-  /** When a list last showed the binding's locks, if the poller answers for them. */
+  /**
+   * When a poll last listed the folder of the binding's locks. Absent if the binding is not polled
+   * for its locks.
+   */
   listedAt(binding: Binding): number | undefined {
     const follower = this.#followers.get(keyOf(binding));
     return follower?.need === 'has-locks' ? follower.poll.comparedAt : undefined;
@@ -116,7 +136,8 @@ export class Poller {
 
   async #poll(poll: Poll): Promise<void> {
     const { view, elapsed } = this.env;
-    // No earlier list can show what has just come free.
+    // After a release, ask for a new list: a cached one would still show the subscription as
+    // locked.
     const since = elapsed() - (poll.hasFreed ? 0 : poll.everyMs / 2);
     poll.hasFreed = false;
     const list = await this.#list(poll, since);
@@ -134,7 +155,10 @@ export class Poller {
     }
   }
 
-  /** A failure changes every entry, so each binding's own check meets it and reports it. */
+  /**
+   * Lists the folder, and returns nothing if that fails. Every follower's entries then look
+   * changed, so each binding is checked, meets the failure itself, and reports it in its status.
+   */
   async #list({ folderId, key, followers }: Poll, since: number): Promise<FolderList | undefined> {
     const binding = [...followers.keys()]
       .map((it) => this.env.view.bindings.get(it))
@@ -173,13 +197,19 @@ export class Poller {
   }
 }
 
-/** A binding that waits has checks of its own, so polls serve it only where they come sooner. */
+/**
+ * How often a follower needs its folder listed. A binding that waits is checked at its own interval
+ * anyway, so it needs polls only while pods wait, and only if they come sooner.
+ */
 function paceOf({ need, intervalMs }: Follower, pollMs: number): number {
   if (need === 'has-locks') return intervalMs;
   return need === 'pods-wait' && pollMs < intervalMs ? pollMs : Infinity;
 }
 
-/** What a list says that matters to a binding: of its own subscriptions, and which it could take. */
+/**
+ * What a list says that concerns one binding, as strings to compare: a digest of each of its own
+ * subscriptions, and, if it is waiting, the ID of each free subscription that it could take.
+ */
 function entriesOf(
   { bindings }: ClusterView,
   binding: Binding,
@@ -189,18 +219,22 @@ function entriesOf(
   const { spec, status } = binding;
   const { instanceId: named, folderId } = spec.subscription;
   const own = new Set([named ?? [], (status.locks ?? []).map((it) => it.instanceId)].flat());
-  // A list may leave locks out, so who holds a subscription here counts too.
-  const entries = [...own].map((id) => `${digestOf(list?.get(id))} ${bindings.count('holds', id)}`);
+  // A list may leave locks out. So the number of bindings in this cluster that have locked the
+  // subscription is part of the entry, and a release changes it.
+  const entries = [...own].map(
+    (id) => `${digestOf(list?.get(id))} ${bindings.count('locked', id)}`,
+  );
   if (need === 'has-locks' || (!folderId && spec.replacementPolicy === 'Never')) return entries;
   const free = (list?.free() ?? []).filter(
-    (it) => acceptsSubscription(binding, it) && bindings.count('holds', it.id) === 0,
+    (it) => acceptsSubscription(binding, it) && bindings.count('locked', it.id) === 0,
   );
   return [...entries, ...(list ? free.map(({ id }) => id) : ['no list'])];
 }
 
 function digestOf(entry: Subscription | undefined): string {
   const { payload, properties = {}, ...rest } = entry?.entitlement ?? {};
-  // A protobuf map comes in no fixed order.
+  // The properties are sorted, because a protobuf map comes in no fixed order, and a new order must
+  // not look like a change.
   const entitlement = [
     rest,
     payload && fingerprint(payload, 16),

@@ -10,17 +10,26 @@ import { describeFreePlan, fallbackNote, trialProblem } from './free-plan-messag
 import type { CheckResult } from './check/result.ts';
 import type { Desired } from '../../model/desired.ts';
 
-/** The reasons that only the service can give, and so only the service can take back. */
+/**
+ * The reasons of Ready that come from the License Manager, such as SubscriptionExpired. They stay
+ * through an outage, because only a new answer can take them back.
+ */
 const LEARNT = UNLICENSED_REASONS.filter((reason) => READY[reason].source === 'service');
 
 export interface Readiness {
   reason: ReadyReason;
   message: string;
-  /** What the service said, as it is stored. The message adds to it what may change in an outage. */
+  /**
+   * The problem that the License Manager reported, to store as `status.problem`. `message` is this
+   * plus remarks about the cluster, which can change while the service is unreachable.
+   */
   learnt?: Problem;
 }
 
-/** Whether these locks are the very ones that the spec asks for. */
+/**
+ * Whether every seat has a valid lock from the subscription, pool or claim that the spec names now.
+ * After an edit, an old lock can license the workload while this is false.
+ */
 export function isFulfilled({ binding, seats }: Desired, locks: LockStatus[]): boolean {
   const { instanceId, folderId, claim } = binding.spec.subscription;
   if (!namesSubscription(binding.spec)) return true;
@@ -61,7 +70,8 @@ export function readinessOf(
       message: describeLocks(desired, result.locks ?? []) + absentWorkload(desired),
     };
   const { reason, message } = found;
-  // Versions before 0.3 stored only the whole message.
+  // Releases before 0.3 had no `status.problem`, so this is their whole Ready message. It has its
+  // remarks already, and must not get them twice.
   if ('isWhole' in found) return { reason, message };
 
   const learnt = LEARNT.includes(reason) ? found : undefined;
@@ -123,7 +133,10 @@ function licenceProblem(
   );
 }
 
-/** An outage changes nothing: what the service last said stands. */
+/**
+ * The problem that the last answered check found, so that an outage does not hide it. It no longer
+ * applies once the spec has changed.
+ */
 function earlierProblem({ binding }: Desired): (Problem & { isWhole?: true }) | undefined {
   const ready = conditionOf(binding.status, 'Ready');
   const reason = LEARNT.find((it) => it === ready?.reason);

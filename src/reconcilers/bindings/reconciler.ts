@@ -25,7 +25,10 @@ import { Poller } from './poller.ts';
 import { Reporter } from './report.ts';
 import { Vanished } from './vanished.ts';
 
-/** Makes the License Manager match each binding, and each binding's status match the License Manager. */
+/**
+ * Reconciles LicenseBindings: takes and releases locks as each spec asks, and writes what the
+ * License Manager says into the status.
+ */
 export class BindingReconciler {
   readonly lists: ListCache;
   readonly poller: Poller;
@@ -58,7 +61,7 @@ export class BindingReconciler {
     return tidyAt;
   };
 
-  /** Asks for a check ahead of its time. */
+  /** Asks for a check of the binding now, without waiting for its interval. */
   recheck(binding: Binding, priority?: Priority): void {
     this.#checkerOf(binding)?.ask();
     this.env.wake(keyOf(binding), priority);
@@ -69,13 +72,19 @@ export class BindingReconciler {
     return this.#timeOfDay(this.#checkerOf(binding)?.last?.verifiedAt);
   }
 
-  /** The same, or when a poll last showed its locks, if that is later. */
+  /**
+   * The time of day at which the binding's locks were last seen: by a check, or by the poller's
+   * list if that is later.
+   */
   verifiedAt(binding: Binding): number | undefined {
     const checkedAt = this.checkedAt(binding);
     return checkedAt && Math.max(checkedAt, this.#timeOfDay(this.poller.listedAt(binding)) ?? 0);
   }
 
-  /** Like the steps below, it returns when to come back. */
+  /**
+   * Returns when the binding next needs a reconcile, on the monotonic clock. So do `#report` and
+   * `#finalize`.
+   */
   async #reconcile(binding: Binding, writes: Writes, log: () => Logger): Promise<number> {
     const { env } = this;
     await env.loadPods(binding);
@@ -132,7 +141,9 @@ export class BindingReconciler {
     // guard: the finalizer waits for the release
     const isFree = !mustRelease || isReleased(checked);
     const finished = gatesDone && isFree;
-    // Usually the binding goes with the next write, and to store its last status would be a waste.
+    // Usually the binding disappears as soon as our finalizer is off, so its last status is not
+    // written. It is written if the binding may stay: it has another finalizer, or a Secret's
+    // finalizer has to be removed first.
     const lingers =
       checked && (protectedSecrets(binding).length > 0 || binding.finalizers.length > 1);
     if (finished && !lingers && (await this.#letGo(desired, editor, checked))) return Infinity;
@@ -142,13 +153,17 @@ export class BindingReconciler {
     return finished && lingers && (await this.#letGo(desired, editor)) ? Infinity : nextAt;
   }
 
-  /** Returns whether the finalizer is off. */
+  /**
+   * Removes our finalizer from the binding's Secrets, and then from the binding. Returns whether
+   * that worked.
+   */
   async #letGo(
     desired: Desired,
     editor: BindingEditor,
     unreported?: CheckResult,
   ): Promise<boolean> {
-    // Without the credentials, a release that a stale read had missed could never be made.
+    // Our copy of the binding may be stale, and lack a lock. Confirm it before the Secret goes,
+    // because that lock could never be released without the key.
     if (protectedSecrets(editor.binding).length > 0) await editor.confirm();
     const stuck = await freeSecrets(this.env, this.accounts, editor.writes, editor.binding);
     if (stuck.length > 0) return false;

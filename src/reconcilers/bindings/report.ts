@@ -13,13 +13,16 @@ import { announce, coverageNotices, transitions, whyPlanWasForced } from './noti
 import { deriveStatus, nextDeadline, type Written } from './status.ts';
 import { UsagePace } from './usage-pace.ts';
 
-/** A status with 1,000 seats is 350 kB, so there the names of their pods may lag by five seconds. */
+/**
+ * When only the names of the seats' pods change, the status write is delayed by this much for each
+ * seat. A status with 1,000 seats is 350 kB, and a rollout would otherwise write it for every pod.
+ */
 const POD_LAG_MS_PER_SEAT = 5;
 
 /** Writes one binding's licence Secret, status and events. */
 export class Reporter {
   #publisher: LicensePublisher | undefined;
-  /** Since when the status has named the wrong pods for its seats. */
+  /** Since when `status.locks[].pod` has been out of date, while its write is delayed. */
   #podsChangedAt: number | undefined;
 
   readonly #podSearch: PodSearch;
@@ -30,14 +33,20 @@ export class Reporter {
     this.#podSearch = new PodSearch(env);
   }
 
-  /** The check may hang, and a pod must be able to mount the licence Secret meanwhile. */
+  /**
+   * Creates the licence Secret before the first check. That check may hang, and a pod that mounts
+   * the Secret could not start meanwhile.
+   */
   async publishEarly({ binding, writes }: BindingEditor): Promise<void> {
     if (!binding.spec.licenseSecretName || this.#publisher) return;
     this.#publisher = new LicensePublisher(this.env);
     await this.#publisher.publish(writes, binding, binding.status);
   }
 
-  /** Returns when the status would next change by itself. `secrets` may carry our finalizer. */
+  /**
+   * Writes the licence Secret, the status and the events. Returns when the status would next change
+   * with time alone. `secrets` are the credentials Secrets that may carry our finalizer.
+   */
   async report(
     desired: Desired,
     editor: BindingEditor,
@@ -53,7 +62,8 @@ export class Reporter {
       return this.#pace.pace(binding.status, deriveStatus(desired, result, now, inputs), elapsed);
     };
 
-    // The Secret goes first: the status lets pods in, and a pod should start with its key.
+    // The licence Secret is written before the status. The status lets pods start, and they should
+    // find their activation key in place.
     let status = derive();
     const secretName = binding.spec.licenseSecretName ?? binding.status.licenseSecretName;
     const published =
@@ -90,7 +100,10 @@ export class Reporter {
     return changesAt;
   }
 
-  /** Gates go by the pods themselves, so a change of who sits where can wait for the next ones. */
+  /**
+   * When to write the status: now, unless only the names of the seats' pods have changed. Nothing
+   * depends on those names, so several such changes can share one write.
+   */
   #writeTime(binding: Binding, status: BindingStatus, elapsed: number): number {
     const withoutPods = (it: BindingStatus): object => ({
       ...it,

@@ -5,17 +5,32 @@ import { isObserved, isTerminating, type Binding } from '../../model/objects/bin
 import type { FreshResult, Outcome } from './check/result.ts';
 import { isFulfilled } from './readiness.ts';
 
-/** When a binding is checked. All of it is pure, and every time is on the monotonic clock. */
+/**
+ * Decides when each binding is checked against the License Manager. The functions are pure, and
+ * every time is on the monotonic clock.
+ */
 
 const CLOUD_BACKOFF: Backoff = { firstMs: 1000, maxMs: 60_000 };
-/** Secrets that are not ours are not watched, and a purchase token lives 15 minutes. */
+/**
+ * How soon to look again for a usable purchase token. Its Secret is not watched, and a new token
+ * expires after 15 minutes.
+ */
 const TOKEN_BACKOFF: Backoff = { firstMs: 1000, maxMs: 30_000 };
-/** A binding that the poller answers for is still checked now and then, as an informer resyncs. */
+/**
+ * A binding whose locks the poller confirms from a list is still checked in full after this many
+ * intervals, in case the poller missed something.
+ */
 const RESYNC_INTERVALS = 10;
 
-/** What is remembered of a binding's last check. To lose it costs one more. */
+/**
+ * What is remembered of a binding's last check. A restart loses it, which only costs one extra
+ * check.
+ */
 export interface LastCheck {
-  /** All that the answer depended on, on the cluster's side. Absent if the check was cut short. */
+  /**
+   * A summary of everything in the cluster that the check depended on, from `questionOf`. When it
+   * changes, a new check is due. Absent if the check did not finish.
+   */
   question: string | undefined;
   outcome: Outcome;
   /** The folder in which a subscription that mends the outcome's problem could turn up. */
@@ -25,12 +40,18 @@ export interface LastCheck {
   verifiedAt: number | undefined;
   /** How many checks in a row have failed, or found no token to claim. */
   setbacks: number;
-  /** The folder whose list answered the whole check. The poller then stands in for the next ones. */
+  /**
+   * Set if one folder's list confirmed all the locks. The poller then lists that folder, in place
+   * of the binding's next checks.
+   */
   listedIn: string | undefined;
   nextAt: number;
 }
 
-/** Why the License Manager has to be asked now, if it does. Pod churn alone is no reason. */
+/**
+ * Whether a check is due now: `change` if something in the cluster has changed, and `periodic` if
+ * its time has come. Pods that are merely replaced change nothing.
+ */
 export function whyCheck(
   desired: Desired,
   last: LastCheck | undefined,
@@ -39,7 +60,8 @@ export function whyCheck(
 ): 'change' | 'periodic' | undefined {
   const { binding, goal, found } = desired;
   if (!last) return isObserved(binding) && !isTerminating(binding) ? 'periodic' : 'change';
-  // A target that is away for a moment, with its locks in order, changes nothing.
+  // A workload that is missing for a moment, as when it is deleted and created again, is no reason
+  // for a check if its locks are in order.
   const isAway = goal === 'keep' && !found && isFulfilled(desired, binding.status.locks ?? []);
   const questions = [desired, ...(isAway ? [{ ...desired, goal: 'acquire' as const }] : [])];
   if (!questions.some((it) => questionOf(it, binding) === last.question)) return 'change';
@@ -61,11 +83,13 @@ export function afterCheck(
   const regularAt = (): number => {
     if (failure) return endedAt + backoffDelay(CLOUD_BACKOFF, setbacks);
     if (awaitsToken) return endedAt + Math.min(intervalMs, backoffDelay(TOKEN_BACKOFF, setbacks));
-    // Bindings that shared a list come due together, so that they can share the next one.
+    // Counted from the list, with no jitter. Bindings that shared one list then come due together,
+    // and share the next one too.
     if (listedAt !== undefined) return listedAt + intervalMs * (listedIn ? RESYNC_INTERVALS : 1);
     return endedAt + intervalMs * (1 - Math.random() / 10);
   };
-  // Nothing may cut a backoff short, or an outage would be met with a storm of calls.
+  // After a failure, nothing brings the next check forward. Otherwise an outage would be met with a
+  // storm of calls.
   const early = failure ? [] : recheckAt.filter((at) => at > beganAt);
   return {
     outcome,
@@ -78,7 +102,11 @@ export function afterCheck(
   };
 }
 
-/** `stored` has the status that the check left. If its locks differ later, another leader wrote them. */
+/**
+ * Sums up all that a check's result depends on in the cluster, so that a change can be noticed.
+ * `stored` is the binding with its latest status. The number of its valid locks is included,
+ * because it changes if another replica of the operator has written the status.
+ */
 export function questionOf(desired: Desired, stored: Binding): string {
   const { binding, seats, goal, peers } = desired;
   const others = peers.map(

@@ -26,7 +26,7 @@ import { wasAnswered, type CheckResult, type Outcome } from './check/result.ts';
 import { readinessOf, type Readiness } from './readiness.ts';
 import type { Desired } from '../../model/desired.ts';
 
-/** What came of this reconcile's writes to other objects. */
+/** What the status needs to know of this reconcile's other work, such as its writes to Secrets. */
 export interface Written {
   /** The credentials Secrets that may carry our finalizer. */
   secrets?: string[];
@@ -40,7 +40,10 @@ export interface Written {
   meter?: UsageMeter;
 }
 
-/** Every field is named, since the editor removes no other. */
+/**
+ * A status that names every field, if only as `undefined`. The editor removes a stored field only
+ * if it is named, so a forgotten one would never be cleared.
+ */
 type WholeStatus = { [Field in keyof Required<BindingStatus>]: BindingStatus[Field] };
 
 /** The one place where a status is made: a pure function of what is desired, the check's result and the time. */
@@ -163,13 +166,19 @@ export function nextDeadline(
   return Math.min(...deadlines.filter((at) => at > now));
 }
 
-/** Whoever creates a pod reads this, and may have no right to read the binding. */
+/**
+ * The message that someone gets whose pod is refused. It gives the cause and the fix in full,
+ * because that person may have no right to read the binding.
+ */
 function whyHeld({ reason, message }: Readiness, verified: Condition | undefined): string {
   const failure = reason === 'Unverified' && verified?.status === 'False' ? verified.message : '';
   return `Not licensed (${reason}). ${message} ${failure}`.trimEnd();
 }
 
-/** kstatus has no way to call an object healthy whose Ready is False, and its users print this message. */
+/**
+ * Adds how to get an upgrade through. Helm 4 and Flux wait for Ready to be True, even under Audit
+ * or in the grace period, and print this message when they give up.
+ */
 function withWayOut({ helm }: Binding, readiness: Readiness): Readiness {
   const wayOut =
     ' Until then, an upgrade or rollback that waits for this binding fails: with Helm 4 leave out --wait and --rollback-on-failure, and with Flux set disableWait.';
@@ -220,12 +229,16 @@ function verifiedCondition(
       Date.parse(failed.lastTransitionTime) + millisecondsOf(binding.spec.outageTolerance);
     return { ...failed, message: `${failed.message} The lock counts until ${toTimestamp(until)}.` };
   }
-  // With nothing to ask, an old failure would otherwise stand for ever.
+  // No call was made. An earlier True stays, but an earlier False is dropped, because no later
+  // check would ever clear it.
   if (!wasAnswered(outcome)) return before?.status === 'True' ? unchanged : undefined;
   return condition(binding, 'Verified', true, CHECKED, now);
 }
 
-/** kstatus: at most one of Reconciling and Stalled, and only while it is True. */
+/**
+ * The condition Reconciling or Stalled, by which Helm 4 and Flux decide whether to go on waiting.
+ * By their convention, kstatus, at most one is present, and only while it is True.
+ */
 function progressCondition(
   binding: Binding,
   readiness: Readiness,

@@ -23,17 +23,19 @@ import { recordsOf } from '../../model/license/records.ts';
 import type { Accounts } from './accounts.ts';
 import { freeSecrets } from './credentials.ts';
 
-/** No request to the API server runs for longer. */
+/**
+ * For how long after we add our finalizer a deletion that began earlier may still remove the
+ * binding. No request to the API server runs for longer.
+ */
 const RACE_MS = 60_000;
 const RETRY_MS = 10_000;
 const GIVE_UP_MS = 3_600_000;
 
 /**
- * Clears up after bindings that went without being finalized.
- *
- * The API server looks for finalizers when a deletion begins, and not again before it removes the
- * object. So a binding that is deleted just as we add ours vanishes, with its record of our locks,
- * and those are released from what this process remembers.
+ * Releases the locks of bindings that were removed in spite of our finalizer. The API server looks
+ * for finalizers when a deletion begins, and not again before it removes the object. So a binding
+ * that is deleted just as we add our finalizer vanishes, and its record of our locks with it. Those
+ * locks are then released from this process's last copy of the binding.
  */
 export class Vanished {
   readonly #env: Environment;
@@ -41,7 +43,7 @@ export class Vanished {
   /** The last known version of each binding that has only just got our finalizer. */
   readonly #atRisk = new Map<string, { binding: Binding; until: number }>();
   readonly #withLocks = new Map<string, Set<{ binding: Binding; at: number; dueAt: number }>>();
-  /** Bindings that went while their credentials may still carry our finalizer. */
+  /** Bindings that are gone, and whose credentials Secret may still carry our finalizer. */
   readonly #withSecrets = new Map<string, Binding>();
 
   constructor(env: Environment, accounts: Accounts) {
@@ -57,20 +59,28 @@ export class Vanished {
       this.#atRisk.set(key, { binding, until: this.#env.elapsed() + RACE_MS });
   }
 
-  /** Our own write may be answered after the watch has reported the deletion, or before. */
+  /**
+   * Keeps the newest version of a binding that is at risk. Versions come from the watch and from
+   * the answers to our own writes, in either order.
+   */
   note(version: Binding): void {
     const known = this.#atRisk.get(keyOf(version));
     if (known?.binding.uid === version.uid && isNewer(version, known.binding))
       known.binding = version;
   }
 
-  /** Someone may have removed our finalizer by hand, and that must not strand a Secret. */
+  /**
+   * Notes that a binding is gone, so that our finalizer is taken off its credentials Secret.
+   * Someone may have removed the binding's own finalizer by hand.
+   */
   noteGone(binding: Binding): void {
     this.note(binding);
     if (protectedSecrets(binding).length > 0) this.#withSecrets.set(keyOf(binding), binding);
   }
 
-  /** Returns when to come back. */
+  /**
+   * Clears up after a vanished binding with this key, if there is one. Returns when to do so again.
+   */
   async tidy(key: string, writes: Writes, log: () => Logger): Promise<number> {
     this.#review(key);
     const dueAt = await this.#releaseLocks(key, log);
@@ -87,7 +97,8 @@ export class Vanished {
     const at = this.#env.elapsed();
     const isGone = this.#env.view.bindings.get(key)?.uid !== binding.uid;
     if (isGone || at > until) this.#atRisk.delete(key);
-    // Nobody chose to skip this one's finalizer, so its locks are released too.
+    // Go on only for a binding that vanished with our finalizer still on it. If someone removed the
+    // finalizer by hand, they chose to leave the locks.
     if (!isGone || at > until || !hasFinalizer(binding) || isTerminating(binding)) return;
     this.noteGone(binding);
     if (binding.spec.deletionPolicy === 'Retain') return;
@@ -98,7 +109,10 @@ export class Vanished {
     );
   }
 
-  /** Looks at once, and again when no lock call can still be on its way. Returns when to come back. */
+  /**
+   * Looks for the locks at once, and a last time when no lock call can still be on its way. Returns
+   * when the next look is due.
+   */
   async #releaseLocks(key: string, log: () => Logger): Promise<number> {
     const cases = this.#withLocks.get(key);
     if (!cases) return Infinity;
@@ -130,7 +144,8 @@ export class Vanished {
       const { subscription, locks } = await readLocks(service, instanceId, [pair]);
       const lock = locks.find((it) => it.state === 'LOCKED' && it.resourceId === resourceId);
       if (!lock) continue;
-      // One that only wants the lock has until the last look to record it.
+      // Another binding keeps the lock if it has recorded it. One that wants the lock, but has not
+      // recorded it yet, is given until the last look.
       const isKept = (other: Binding): boolean =>
         recordsOf(other, view.installation.clusterId).has(pairKey(pair)) ||
         (!isLastLook && wants(other, pair, subscription));
@@ -141,7 +156,10 @@ export class Vanished {
     }
   }
 
-  /** Its own namespace is read from the API server, since a successor may be there already. */
+  /**
+   * The bindings that might have taken this lock over. Those of the same namespace are read from
+   * the API server, because the binding may have been created again, and not be in our cache yet.
+   */
   async #othersWith({ namespace }: Binding, { resourceId }: Pair): Promise<Binding[]> {
     const { view, client } = this.#env;
     const live = await client.list<RawBinding>(pathOf(BINDINGS, { namespace }));

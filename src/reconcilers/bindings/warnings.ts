@@ -4,7 +4,7 @@ import { howToReplace } from '../../model/license/advice.ts';
 import { count } from '../../model/license/problems.ts';
 import { buyFirst } from './free-plan-messages.ts';
 
-/** What a binding says ahead of trouble, while it may still be Ready. */
+/** The warnings that a binding shows before there is trouble, while it may still be Ready. */
 
 export const NOTICE_MS = 7 * 86_400_000;
 
@@ -19,7 +19,10 @@ export function endingLocks(locks: LockStatus[] = []): (LockStatus & { warnAt: n
     .sort((a, b) => a.warnAt - b.warnAt);
 }
 
-/** For the condition `Expiring`. */
+/**
+ * The reason and message of the condition `Expiring`, if a subscription that will not renew ends
+ * within a week.
+ */
 export function endsSoon(
   binding: Binding,
   locks: LockStatus[],

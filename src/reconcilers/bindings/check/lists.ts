@@ -123,7 +123,8 @@ export class ListCache {
       return acceptsSubscription(binding, plan) && !lacksProduct(binding, plan);
     });
     const count = (plan: string) => (): number =>
-      (free.get(plan) ?? []).filter((id) => this.env.view.bindings.count('holds', id) === 0).length;
+      (free.get(plan) ?? []).filter((id) => this.env.view.bindings.count('locked', id) === 0)
+        .length;
     return new Map([...templateIds, ...accepted].map((plan) => [plan, count(plan)]));
   }
 

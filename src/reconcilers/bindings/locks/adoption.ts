@@ -24,11 +24,11 @@ export function isEarlierLock(
   if (state !== 'LOCKED' || !isClusterLock(clusterId, resourceId)) return false;
 
   const key = pairKey({ instanceId, resourceId });
-  const holds = (other: Binding): boolean =>
+  const hasIt = (other: Binding): boolean =>
     (other.resourceId === resourceId && other.spec.subscription.instanceId === instanceId) ||
     recordsOf(other, clusterId).has(key);
   // guard: another binding's lock is not adopted
-  return ![...view.bindings.values()].some((other) => other.uid !== binding.uid && holds(other));
+  return ![...view.bindings.values()].some((other) => other.uid !== binding.uid && hasIt(other));
 }
 
 /**

@@ -67,7 +67,7 @@ export async function list(check: Check, folderId: string): Promise<void> {
   const list = await lists.get({ binding, service }, folderId, beganAt - maxAgeMs);
   const isOthers = (other: Binding): boolean => other.uid !== binding.uid;
   const subscriptions = ownPlansFirst(factsOf(check), list.ranked(installation.clusterId)).filter(
-    ({ id }) => !bindings.find('holds', id).some(isOthers),
+    ({ id }) => !bindings.find('locked', id).some(isOthers),
   );
   const named = subscriptions.filter(({ id }) =>
     // guard: nothing is taken that another binding names
