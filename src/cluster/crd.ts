@@ -1,14 +1,27 @@
 import { CRD_NAME, CRD_REVISION_ANNOTATION } from '../crds/names.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { pathOf, type KubeObject, type Metadata } from '../kube/resources.ts';
+import { commandLine, runsInChartPod } from '../text/command-line.ts';
 
-export const MISSING_CRD = `the CRD ${CRD_NAME} is not installed: run \`licenselock crds apply\``;
+export const SCHEMA_MANAGER = 'helm';
+
+/**
+ * The command that installs or upgrades the CRD, between backticks. The operator's pod has no right to
+ * write CRDs, so there the program only prints it, and the admin's own kubectl applies it. The command
+ * names this very pod, because in a rollout `deploy/NAME` would pick a ready pod of the old version.
+ */
+export function commandToApplyCrd(): string {
+  if (!runsInChartPod()) return '`licenselock crds apply`';
+  const print = commandLine('crds print', process.env.HOSTNAME);
+  return `\`${print} | kubectl apply --server-side --force-conflicts --field-manager=${SCHEMA_MANAGER} -f -\``;
+}
+
+export const MISSING_CRD = `the CRD ${CRD_NAME} is not installed: run ${commandToApplyCrd()}`;
 
 export const CRD_PATH = pathOf(
   { apiVersion: 'apiextensions.k8s.io/v1', plural: 'customresourcedefinitions' },
   { name: CRD_NAME },
 );
-export const SCHEMA_MANAGER = 'helm';
 
 interface ManagedFields {
   manager: string;

@@ -16,6 +16,7 @@ import { refusalsIn } from '../model/limits/refusals.ts';
 import { formatLedger, type Ledger } from '../model/objects/ledger.ts';
 import type { ClusterView } from '../model/objects/view.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from './writes.ts';
+import { commandToApplyCrd } from './crd.ts';
 
 /** The reconcile was working from an old picture. It is answered as a write conflict is. */
 export class StaleError extends ApiError {
@@ -88,7 +89,7 @@ export class BindingEditor {
     );
     if (this.#statusPatch(status)) {
       throw new Error(
-        'the installed CRD drops fields that this version stores: run `licenselock crds apply`',
+        `the installed CRD drops fields that this version stores: run ${commandToApplyCrd()}`,
       );
     }
   }

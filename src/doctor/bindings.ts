@@ -12,6 +12,7 @@ import {
   summarize,
   trialIsEnding,
 } from './status/summary.ts';
+import { quotedCommand } from '../text/command-line.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 import { groupBy } from '../text/group-by.ts';
 
@@ -45,7 +46,7 @@ export function judgeNames(names: string[], found: Binding[]): Finding[] {
       failed(
         'Bindings',
         `There is no LicenseBinding ${name} here.`,
-        '`licenselock status -A` lists them all.',
+        `${quotedCommand('status -A')} lists them all.`,
       ),
     );
 }

@@ -216,6 +216,7 @@ function describeBinding(binding: Binding): object {
           ...spec,
           subscription,
           plans: spec.plans?.map((it) => ({ ...it, entitlements: undefined })),
+          freePlan: spec.freePlan && { ...spec.freePlan, entitlements: undefined },
         },
     invalid,
     ledger,

@@ -7,6 +7,7 @@ import { TARGET_RESOURCES } from '../model/objects/workload.ts';
 import { CHART_OBJECTS } from '../reconcilers/removal/chart-objects.ts';
 import { isLeaving } from '../reconcilers/removal/operators.ts';
 import { readOperator, serves, type Deployment } from '../settings/deployment.ts';
+import { quotedCommand } from '../text/command-line.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 import { findPodFault } from './pod-faults.ts';
 
@@ -72,7 +73,7 @@ export async function checkOperator(client: KubeClient, operator: Installed): Pr
     return warning(
       'Operator',
       `${what} is being removed, and stays until its locks are released.`,
-      `If this lasts, see why with \`licenselock status -n ${namespace}\`, or finish it with \`licenselock drain -n ${namespace} --class ${className}\`.`,
+      `If this lasts, see why with ${quotedCommand(`status -n ${namespace}`)}, or finish it with ${quotedCommand(`drain -n ${namespace} --class ${className}`)}.`,
     );
   }
   const fault = await findPodFault(client, namespace, operator.podSelector);

@@ -1,8 +1,13 @@
 import { CRD_REVISION, CRD_NAME } from '../crds/names.ts';
-import { conflictingManagers, revisionOf, type InstalledCrd } from '../cluster/crd.ts';
+import {
+  commandToApplyCrd,
+  conflictingManagers,
+  revisionOf,
+  type InstalledCrd,
+} from '../cluster/crd.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 
-const APPLY = 'Run `licenselock crds apply`.';
+const APPLY = `Run ${commandToApplyCrd()}.`;
 
 export function judgeVersion(gitVersion: string): Finding[] {
   // Managed clusters add to the version, as in v1.32.1-abc, and write the minor as "32+".
@@ -15,7 +20,7 @@ export function judgeVersion(gitVersion: string): Finding[] {
   const namespaces = warning(
     'Kubernetes',
     `${gitVersion} is older than 1.33, and may remove the operator's rights with its namespace before it has released the locks.`,
-    'Run `helm uninstall` or `licenselock drain` before deleting that namespace.',
+    'Run `helm uninstall` before deleting that namespace.',
   );
   if (minor < 30) return [gates, namespaces];
   return [minor < 33 ? namespaces : ok('Kubernetes', gitVersion)];

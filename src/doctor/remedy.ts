@@ -1,5 +1,6 @@
 import type { MarketplaceError } from '../marketplace/errors.ts';
 import { toFailure } from '../model/license/failure.ts';
+import { quotedCommand } from '../text/command-line.ts';
 
 export const CREDENTIAL_FLAGS = '--service-account-key-file, --iam-token-file or --metadata-auth';
 
@@ -17,7 +18,7 @@ export function remedyFor(
       return 'Check the IDs, and --region.';
     case 'FAILED_PRECONDITION':
     case 'ALREADY_EXISTS':
-      return "See the subscription's state and lock with `licenselock subscriptions get`.";
+      return `To see the subscription's state and lock, add its ID to ${quotedCommand('subscriptions get')}.`;
     default:
       return 'Check the network, --region and the endpoint flags. Behind a proxy that breaks gRPC, pass --transport rest.';
   }

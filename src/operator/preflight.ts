@@ -7,7 +7,7 @@ import { CRD_REVISION } from '../crds/names.ts';
 import { BINDINGS } from '../model/objects/binding.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { InputError } from '../text/decode.ts';
-import { MISSING_CRD, readCrd, revisionOf } from '../cluster/crd.ts';
+import { commandToApplyCrd, MISSING_CRD, readCrd, revisionOf } from '../cluster/crd.ts';
 
 const RETRY: Backoff = { firstMs: 200, maxMs: 10_000 };
 /** Long enough for an API server to restart. */
@@ -68,7 +68,7 @@ export async function checkCrd(client: KubeClient, namespace: string | undefined
   const revision = revisionOf(crd);
   if (revision !== undefined && revision < CRD_REVISION) {
     throw new InputError(
-      `the installed CRD has revision ${revision}, and this version needs ${CRD_REVISION}: run \`licenselock crds apply\``,
+      `the installed CRD has revision ${revision}, and this version needs ${CRD_REVISION}: run ${commandToApplyCrd()}`,
     );
   }
 }

@@ -3,15 +3,17 @@ import { KIND } from '../../crds/names.ts';
 import { asReported, requireBindings } from '../../doctor/status/bindings.ts';
 import { diagnose, type Diagnosis } from '../../doctor/status/diagnosis.ts';
 import { summarize } from '../../doctor/status/summary.ts';
+import { hasStatus } from '../../kube/api-error.ts';
 import { openCluster } from '../../kube/cluster.ts';
 import type { KubeconfigOptions } from '../../kube/kubeconfig.ts';
 import { pathOf } from '../../kube/resources.ts';
-import { BINDINGS, type RawBinding } from '../../model/objects/binding.ts';
+import { BINDINGS, type Binding, type RawBinding } from '../../model/objects/binding.ts';
 import * as cluster from '../cluster.ts';
 import { UsageError } from '../flags.ts';
 import { namesOf } from '../object-names.ts';
 import { isForPeople, outputOption, remark } from '../output/format.ts';
 import { addNoHeadersOption, printList, printNamed, type ListOptions } from '../list.ts';
+import { commandLine, quotedCommand, runsInChartPod } from '../../text/command-line.ts';
 import { overviewOf, printDiagnosis } from './display.ts';
 
 type StatusOptions = KubeconfigOptions & cluster.ScopeOptions & ListOptions;
@@ -44,15 +46,27 @@ export function statusCommand(): Command {
 
 async function overview(options: StatusOptions): Promise<boolean> {
   const connected = openCluster(options);
-  const namespace = cluster.scopeOf(options, connected);
-  const found = await requireBindings(connected.client, namespace, options.selector);
+  let namespace = cluster.scopeOf(options, connected);
+  const list = (): Promise<Binding[]> =>
+    requireBindings(connected.client, namespace, options.selector);
+  const found = await list().catch((error: unknown) => {
+    // In the pod of an operator that serves one namespace, -A can only mean that namespace.
+    if (namespace || !runsInChartPod() || !hasStatus(error, 403)) throw error;
+    namespace = connected.namespace;
+    remark(
+      `This operator may see only the namespace ${namespace}. For the others, run: kubectl get licensebindings -A`,
+    );
+    return list();
+  });
   const items = found.map(summarize);
-  const none = `No ${options.selector ? 'such ' : ''}bindings in ${namespace ? `namespace ${namespace}. Try -A` : 'any namespace'}.`;
-  printList(options, { items }, { ...overviewOf(namespace === undefined), none });
+  const none = `No ${options.selector ? 'such ' : ''}bindings in ${namespace ? `namespace ${namespace}${options.allNamespaces ? '' : '. Try -A'}` : 'any namespace'}.`;
+  printList(options, { items }, { ...overviewOf(options.allNamespaces === true), none });
   const unwell =
     items.find((it) => !it.ready) ?? items.find((it) => it.verified === false || it.warning);
   if (unwell && isForPeople(options))
-    remark(`For the cause and the fix: licenselock status ${unwell.name} -n ${unwell.namespace}`);
+    remark(
+      `For the cause and the fix: ${commandLine(`status ${unwell.name} -n ${unwell.namespace}`)}`,
+    );
   return items.every((it) => it.ready);
 }
 
@@ -73,6 +87,6 @@ async function describe(names: string[], options: StatusOptions): Promise<boolea
   if (missing.length === 0) return items.every((it) => it.ready);
   await requireBindings(connected.client, namespace);
   throw new Error(
-    `there is no LicenseBinding ${missing.join(' or ')} in namespace ${namespace}: \`licenselock status -A\` lists them all`,
+    `there is no LicenseBinding ${missing.join(' or ')} in namespace ${namespace}: ${quotedCommand('status -A')} lists them all`,
   );
 }

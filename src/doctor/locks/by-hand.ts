@@ -5,6 +5,7 @@ import { isRejection } from '../../model/license/failure.ts';
 import { counts } from '../../model/license/problems.ts';
 import { isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { samePair } from '../../model/objects/identity.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { findLock, liveLocksOf, requireSubscription } from './find.ts';
 import type { Owners } from './owners.ts';
 
@@ -19,7 +20,7 @@ export async function lockIfFree(
   const other = held.find((lock) => lock.resourceId !== resourceId);
   if (other) {
     throw new Error(
-      `subscription ${instanceId} is locked to resource ${other.resourceId}. If that is no longer in use, run \`licenselock locks release ${instanceId}\` first`,
+      `subscription ${instanceId} is locked to resource ${other.resourceId}. If that is no longer in use, run ${quotedCommand(`locks release ${instanceId}`)} first`,
     );
   }
   if (held[0]) return { lock: held[0], isNew: false };

@@ -8,6 +8,7 @@ import type { Pod } from '../../model/objects/pod.ts';
 import { groupAt, groupKeyOf, type Group } from '../../model/targets/groups.ts';
 import { bindingsOf } from '../../model/targets/pods.ts';
 import { groupBy } from '../../text/group-by.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { isAnswered } from './summary.ts';
 import { ownerNameOf } from './view.ts';
 
@@ -70,7 +71,7 @@ function whyWaiting({ pod, group, bindings, admitted, now }: Case): Wait {
   return holder ? heldBy(holder, now) : OWNER_GONE;
 }
 
-const ungate = (namespace: string): string => `\`licenselock ungate -n ${namespace}\``;
+const ungate = (namespace: string): string => quotedCommand(`ungate -n ${namespace}`);
 
 function uncovered({ namespace, labels }: Pod): Wait {
   if (labels[EXEMPT_LABEL] === 'true') {
@@ -117,7 +118,7 @@ function heldBy(binding: Binding, now: number): Wait {
   return {
     reason: 'NoSeat',
     cause: `the binding ${name} has no free seat for the pod`,
-    fix: `It starts when another pod ends, or a further seat is locked. If that lasts, check that the operator of class ${spec.className} runs. \`licenselock status ${name} -n ${namespace}\` shows who has each seat.`,
+    fix: `It starts when another pod ends, or a further seat is locked. If that lasts, check that the operator of class ${spec.className} runs. ${quotedCommand(`status ${name} -n ${namespace}`)} shows who has each seat.`,
   };
 }
 

@@ -2,6 +2,7 @@ import type { UnverifiedReason } from '../../crds/reasons.ts';
 import { CredentialsError, MarketplaceError, type Code } from '../../marketplace/errors.ts';
 import { printable } from '../../text/printable.ts';
 import type { Binding } from '../objects/binding.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { whereKeyIs } from './advice.ts';
 
 /** Why a check did not get its answer. It says nothing about the licence. */
@@ -72,8 +73,7 @@ export function toFailure(
     const message = `The service account lacks a role. Grant it ${ROLES[account]}.`;
     return { reason: 'PermissionDenied', message };
   }
-  const message =
-    "The License Manager is not answering, and the operator keeps trying. If it lasts, see the operator's log, or run `licenselock doctor` in its pod.";
+  const message = `The License Manager is not answering, and the operator keeps trying. If it lasts, see the operator's log, or run ${quotedCommand('doctor')}.`;
   return { reason: 'ServiceUnavailable', message };
 }
 

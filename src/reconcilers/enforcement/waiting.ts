@@ -9,6 +9,7 @@ import { groupAt, type Group } from '../../model/targets/groups.ts';
 import { lacksBinding } from '../../model/targets/pods.ts';
 import { podAsWorkload, subjectOfWorkload } from '../../model/objects/workload.ts';
 import { enforces } from '../../model/objects/binding.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { letIn } from './lift.ts';
 
 /**
@@ -84,7 +85,7 @@ function uncoveredIn(view: ClusterView, { workload, pods, bindings, othersOf }: 
       pod,
       reason,
       subject: subjectOfWorkload(podAsWorkload(pod)),
-      note: `The pod waits at the gate ${SCHEDULING_GATE}, but no LicenseBinding covers ${name}. Create one, or free the pod with \`licenselock ungate\`.`,
+      note: `The pod waits at the gate ${SCHEDULING_GATE}, but no LicenseBinding covers ${name}. Create one, or free the pod with ${quotedCommand(`ungate -n ${pod.namespace} ${pod.name}`)}.`,
     }));
   // A bare pod is its own workload, and one event about it is enough.
   const isReported = waiting.some(({ subject }) => subject.uid === workload?.uid);

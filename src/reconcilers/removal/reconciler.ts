@@ -20,6 +20,7 @@ import {
   type ChartObjects,
   type ObjectName,
 } from './chart-objects.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { isLeaving } from './operators.ts';
 import { plan, type Actor, type Observed, type NextSteps, type Served, type Step } from './plan.ts';
 
@@ -244,10 +245,10 @@ export function describeHoldup(
   outcome: Outcome,
   { namespace, deployment, className }: Omit<RemovalOptions, 'actor' | 'client'>,
 ): string {
-  const drain = (where: string): string => `\`licenselock drain -n ${where} --class ${className}\``;
+  const drain = (where: string): string => quotedCommand(`drain -n ${where} --class ${className}`);
   const [binding] = outcome.state === 'failed' ? [] : (outcome.waitsFor ?? []);
   if (binding) {
-    const status = `\`licenselock status -n ${binding.namespace} ${binding.name}\``;
+    const status = `\`kubectl -n ${binding.namespace} describe licensebinding ${binding.name}\``;
     return `the locks of ${keyOf(binding)} are not released yet, and ${status} says why. Mend that, or finish with ${drain(binding.namespace)}.`;
   }
   const cause = outcome.state === 'failed' ? ` (${messageOf(outcome.error)})` : '';

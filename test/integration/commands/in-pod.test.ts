@@ -8,17 +8,17 @@ import { execIn } from '../../cluster/kubelet/exec.ts';
 import { run, scratchDirectory } from '../../cluster/processes.ts';
 import { program } from '../../cluster/programs.ts';
 import { testKey } from '../../support/keys.ts';
-import { subscriptions, workload } from '../../support/manifests.ts';
+import { FOLDER, resourceIdOf, subscriptions, workload } from '../../support/manifests.ts';
 import { scratchFile } from '../../support/operator.ts';
 import { scenario, type Scenario } from '../../support/scenario.ts';
 import { CHART, helm } from '../helm/helm.ts';
 
 const BINDING = 'acme-product';
 const [key, next] = [testKey(), testKey('next')];
-const emulator = { subscriptions: subscriptions(2), keys: [key.key] };
+const emulator = { subscriptions: subscriptions(3), keys: [key.key] };
 
 /** Installs a product that embeds our chart. Resolves to a function that upgrades it. */
-async function install(s: Scenario) {
+async function install(s: Scenario, ours = {}, binding = {}) {
   const chart = await scratchDirectory('product');
   await cp(CHART, join(chart, 'charts/licenselock'), { recursive: true });
   await mkdir(join(chart, 'templates'));
@@ -28,6 +28,7 @@ async function install(s: Scenario) {
     podSelector: { matchLabels: { app: 'app' } },
     subscription: { instanceId: 'sub1' },
     enforcement: { mode: 'Gate', method: 'AdmissionPolicy', gracePeriod: '0s' },
+    ...binding,
   };
   const licenselock = {
     credentials: { serviceAccountKey: key.json },
@@ -35,6 +36,7 @@ async function install(s: Scenario) {
     checkInterval: '1s',
     rbac: { aggregateToView: false },
     bindings: { product },
+    ...ours,
   };
   // Other suites share this cluster's CRD.
   const common = ['acme', chart, '-n', s.namespace, '--skip-crds', '--no-hooks'];
@@ -59,11 +61,21 @@ async function paste(s: Scenario, text: string) {
   const lines = notes.filter((line) => line.startsWith('  kubectl') && line.includes(text));
   expect(lines).toHaveLength(1);
   const [, deployment, args] = / exec deploy\/(\S+) -- licenselock ([^>]*)/.exec(lines[0]) ?? [];
-  if (!deployment) return shell(lines[0]);
+  return deployment ? exec(s, args, deployment) : shell(lines[0]);
+}
+
+async function exec(s: Scenario, args: string, deployment = 'acme-licenselock') {
   const { running } = await s.pods();
   const [pod] = running.filter(({ metadata }) => metadata.name.startsWith(deployment));
   return execIn(s.cluster, pod.metadata, args.trim().split(' '));
 }
+
+/** Locks a subscription as a binding of this cluster would have, in a namespace that is gone. */
+async function leakLock(s: Scenario, instanceId: string) {
+  const { clusterId } = (await s.get('ConfigMap', 'acme-licenselock')).data;
+  return s.cloud.link(instanceId, resourceIdOf('gone', 'Deployment/app', clusterId));
+}
+
 let notes: string[] | undefined;
 const home = scratchDirectory('home');
 
@@ -137,13 +149,18 @@ test(
       await s.kubectl(['rollout', 'status', 'deployment/acme-licenselock']);
       const minimal = await bundle(s);
       expect(minimal.check('RBAC')).toMatchObject([{ result: 'ok' }]);
-      expect(minimal.omitted).toEqual(
-        expect.arrayContaining([
-          expect.stringContaining(`\`kubectl -n ${s.namespace} get events\``),
-          expect.stringContaining(`\`kubectl -n ${s.namespace} logs acme-licenselock-`),
-        ]),
-      );
-      expect(minimal.stderr).toContain('The bundle lacks the events');
+      expect(minimal.checks.filter((it) => it.result === 'skipped')).toEqual([]);
+      expect(minimal.omitted).toEqual([]);
+
+      // With a ClusterRole, the commands see the bindings of all namespaces.
+      expect(await exec(s, 'status -A')).toMatchObject({
+        stdout: expect.stringMatching(new RegExp(`^${s.namespace} +${BINDING}`, 'm')),
+        stderr: expect.not.stringContaining('may see only'),
+      });
+      const orphan = await leakLock(s, 'sub3');
+      expect(
+        JSON.parse((await exec(s, `locks orphans --folder-id=${FOLDER} -ojson`)).stdout),
+      ).toMatchObject({ items: [{ id: orphan.id }] });
       expect((await paste(s, 'describe pods')).stdout).toContain('acme-licenselock-');
       expect((await paste(s, ' logs ')).stdout).toContain('"msg":"ready"');
 
@@ -171,6 +188,51 @@ test(
       await s.scale(0, 'Deployment', 'acme-licenselock');
       const kinds = 'validatingadmissionpolicy,validatingadmissionpolicybinding';
       await s.kubectl(['delete', kinds, policy, '--ignore-not-found']);
+    }
+  }),
+);
+
+test(
+  'in the pod of a minimal operator with no ClusterRole, the commands work and give commands that do',
+  scenario({ emulator, start: false }, async (s) => {
+    const rbac = { minimal: true, aggregateToView: false };
+    await install(s, { rbac }, { enforcement: { mode: 'Audit' } });
+    try {
+      await s.ready('Locked', BINDING);
+      await s.untilPods(2);
+      const prefix = `kubectl -n ${s.namespace} exec deploy/acme-licenselock -- licenselock`;
+
+      const { checks } = JSON.parse((await exec(s, 'doctor -ojson')).stdout);
+      expect(checks.filter((it) => ['failed', 'skipped'].includes(it.result))).toEqual([]);
+
+      const orphan = await leakLock(s, 'sub3');
+      expect(await exec(s, 'locks orphans')).toMatchObject({
+        code: 0,
+        stdout: expect.stringContaining(orphan.id),
+        stderr: expect.stringContaining('may not see other namespaces'),
+      });
+      // A binding elsewhere might own it, so a script must not take it for an orphan.
+      expect(JSON.parse((await exec(s, 'locks orphans -ojson')).stdout)).toMatchObject({
+        items: [],
+        unproven: [{ id: orphan.id }],
+      });
+
+      expect((await exec(s, 'crds apply')).stderr).toMatch(
+        /`kubectl -n \S+ exec acme-licenselock-\S+ -- licenselock crds print \| kubectl apply /,
+      );
+      // The pod's variable names a key file, and this flag excludes that.
+      const token = `--iam-token-file=${await scratchFile('token', 'any')}`;
+      expect((await exec(s, `subscriptions get sub1 ${token}`)).stderr).not.toContain('exclude');
+
+      s.cloud.expire('sub1');
+      await s.ready('SubscriptionExpired', BINDING);
+      const { stdout, stderr } = await exec(s, 'status -A');
+      expect(stdout).toContain(BINDING);
+      expect(stderr).toContain(`may see only the namespace ${s.namespace}`);
+      const [, advised] = stderr.trim().split(`${prefix} `);
+      expect((await exec(s, advised)).stdout).toContain('SubscriptionExpired');
+    } finally {
+      await s.scale(0, 'Deployment', 'acme-licenselock');
     }
   }),
 );

@@ -3,6 +3,8 @@ import { connect } from '../../cluster/access.ts';
 import { startCluster } from '../../cluster/cluster.ts';
 import { FOLDER, resourceIdOf } from '../../support/manifests.ts';
 import { scenario } from '../../support/scenario.ts';
+import { licenselock } from '../../support/operator.ts';
+import { CHART, helm } from '../helm/helm.ts';
 import { call, cellsOf, status } from './cli.ts';
 
 const bare = await startCluster({ controllers: false });
@@ -23,3 +25,31 @@ test(
     expect(cellsOf(stdout).slice(1)).toEqual([[id, 'sub1', resourceId, 'LOCKED']]);
   }),
 );
+
+test('a buyer installs the CRD with Helm and kubectl, and upgrades it from the pod', async () => {
+  const kubeconfig = `--kubeconfig=${bare.kubeconfig}`;
+  const inPod = {
+    LICENSELOCK_EXEC_NAMESPACE: 'shop',
+    LICENSELOCK_EXEC_DEPLOYMENT: 'acme',
+    HOSTNAME: 'acme-1',
+  };
+  const crdCheck = async () => {
+    const { stdout } = await licenselock(['doctor', '-ojson', kubeconfig], { env: inPod });
+    return JSON.parse(stdout).checks.filter((it) => it.check === 'CRD');
+  };
+  const lenient = (await helm('helm3', ['show', 'crds', CHART])).stdout;
+  await cluster.kubectl(['apply', '--server-side', '--field-manager=helm', '-f-'], {
+    input: lenient,
+  });
+  await cluster.kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
+
+  const [{ fix }] = await crdCheck();
+  const [, print, apply] = /`kubectl -n shop exec acme-1 -- licenselock (.+) \| kubectl (.+)`/.exec(
+    fix,
+  )!;
+  await cluster.kubectl(apply.split(' '), { input: (await licenselock(print.split(' '))).stdout });
+
+  expect(await crdCheck()).toMatchObject([
+    { result: 'ok', detail: expect.stringContaining('revision') },
+  ]);
+});

@@ -2,3 +2,4 @@
 import './scenarios/histories.ts';
 import './scenarios/removal.ts';
 import './scenarios/minimal-rights.ts';
+import './scenarios/settings.ts';
