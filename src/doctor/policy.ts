@@ -1,4 +1,5 @@
 import { Store } from '../controller/store.ts';
+import { partsOf } from '../crds/resources.ts';
 import { hasStatus, ignoring } from '../kube/api-error.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { keyOf, pathOf, type Resource } from '../kube/resources.ts';
@@ -106,14 +107,14 @@ async function unservedResources(client: KubeClient, bindings: Binding[]): Promi
 }
 
 async function isServed(client: KubeClient, resource: string): Promise<boolean> {
-  const [plural, ...parts] = resource.split('.');
+  const { plural, group } = partsOf(resource);
   const read = <T>(path: string): Promise<T | undefined> =>
     client.request<T>('GET', path).catch(ignoring(404));
   const paths: string[] = [];
-  if (parts.length === 0) paths.push('/api/v1');
+  if (group === '') paths.push('/api/v1');
   else {
-    const group = await read<{ versions: { groupVersion: string }[] }>(`/apis/${parts.join('.')}`);
-    paths.push(...(group?.versions.map(({ groupVersion }) => `/apis/${groupVersion}`) ?? []));
+    const found = await read<{ versions: { groupVersion: string }[] }>(`/apis/${group}`);
+    paths.push(...(found?.versions.map(({ groupVersion }) => `/apis/${groupVersion}`) ?? []));
   }
   for (const path of paths) {
     const served = await read<{ resources: { name: string }[] }>(path);

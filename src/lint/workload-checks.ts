@@ -76,6 +76,9 @@ function uncovered({ workload, bindings }: Coverage, release: Release): Finding 
   const onlyPolicies = release.bindings.length > 0 && release.bindings.every(usesPolicy);
   if (exempt || (onlyPolicies && isRunByHelm(workload))) return undefined;
   if (isLeftOut(workload, release)) return undefined;
+  // A lapse then stops no pod, so it does not matter which pods the bindings cover.
+  if (onlyPolicies && release.bindings.every(({ spec }) => spec.enforcement.resources))
+    return undefined;
   return finding(
     'not-covered',
     manifest.locate(),

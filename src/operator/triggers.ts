@@ -23,6 +23,7 @@ import {
   podsOfWorkload,
   workloadAt,
 } from '../model/targets/pods.ts';
+import { policyGapOf } from '../model/targets/policy-reach.ts';
 import { seatedBy } from '../model/targets/strays.ts';
 import { CONTROLLER_KINDS, type Workload } from '../model/objects/workload.ts';
 
@@ -109,8 +110,11 @@ export function connectTriggers(
     if (before && !isSameHold) view.evictions.forget(before);
   });
   view.policies.onChange(() => {
-    view.evictions.forgetAll();
-    view.bindings.find('has', 'policy').forEach(wakeForBinding);
+    for (const binding of view.bindings.find('has', 'policy')) {
+      // The pods that start while the policy is missing have not got past it.
+      if (policyGapOf(view, binding)) view.evictions.forget(binding);
+      wakeForBinding(binding);
+    }
   });
   view.workloads.Deployment.onChange((before, after) => refused.noteDeployment(before, after));
   view.namespaces.onChange(

@@ -62,8 +62,4 @@ export class Evictions {
     for (const groups of this.#last.values())
       for (const key of groups.keys()) if (key.startsWith(`${namespace}/`)) groups.delete(key);
   }
-
-  forgetAll(): void {
-    this.#last.clear();
-  }
 }

@@ -5,6 +5,7 @@ import type {
 } from '@kubernetes/client-node';
 import { Store, type Stored } from '../../controller/store.ts';
 import { GROUP } from '../../crds/names.ts';
+import { sameJson } from '../../kube/merge-patch.ts';
 import type { KubeObject, Resource } from '../../kube/resources.ts';
 
 const apiVersion = 'admissionregistration.k8s.io/v1';
@@ -76,7 +77,12 @@ export class KnownPolicies {
   readonly #listeners: (() => void)[] = [];
 
   constructor() {
-    for (const store of [this.policies, this.bindings]) store.onChange(() => this.#notify());
+    // Every binding is reconciled after a change, so a relist or a write of the policy's status is not one.
+    const onChange = (before?: Matching, after?: Matching): void => {
+      if (!sameJson({ ...before, resourceVersion: '' }, { ...after, resourceVersion: '' }))
+        this.#notify();
+    };
+    for (const store of [this.policies, this.bindings]) store.onChange(onChange);
   }
 
   /** The two stores mean something only while this is `read`. */

@@ -1,5 +1,6 @@
 // Whether the admission policy, as it was read from the cluster, would enforce a binding.
 import type { V1MatchResources, V1NamedRuleWithOperations } from '@kubernetes/client-node';
+import { partsOf } from '../../crds/resources.ts';
 import {
   matchesSelector,
   requirementsOf,
@@ -159,12 +160,12 @@ const nameRequirements = (match: V1MatchResources): ReturnType<typeof requiremen
 /** Whether it applies to the creation of `plural.group`. A policy binding with no rules narrows nothing. */
 function covers(match: V1MatchResources, resource: string): boolean {
   const { resourceRules = [], excludeResourceRules = [] } = match;
-  const [plural = '', ...group] = resource.split('.');
+  const { plural, group } = partsOf(resource);
   const has = (list: string[] = [], it: string): boolean =>
     [it, '*', '*/*'].some((entry) => list.includes(entry));
   const names = (rule: V1NamedRuleWithOperations): boolean =>
     has(rule.operations, 'CREATE') &&
-    has(rule.apiGroups, group.join('.')) &&
+    has(rule.apiGroups, group) &&
     has(rule.resources, plural) &&
     !rule.resourceNames?.length;
   const isIncluded = resourceRules.length === 0 || resourceRules.some(names);

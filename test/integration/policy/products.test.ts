@@ -116,6 +116,35 @@ scenario(
     await buyer.helm(version, ['install', 'acme', chart, KEEP_CRD], on('first'));
     await untilRunning(buyer, PARTS, 3);
 
+    // A namespace that is restored into a new cluster has nothing cluster-scoped: no policy, and no right to read one.
+    const untilWarning = (warning) =>
+      eventually(async () => {
+        const { status } = await buyer.get('licensebindings', BINDING);
+        const reason = status.conditions.find(({ type }) => type === 'Enforced').reason;
+        expect([status.warning, reason]).toEqual([warning, warning ?? 'Licensed']);
+      }, PATIENCE);
+    const policy = `acme-licenselock.${buyer.namespace}.licenselock.dev`;
+    await untilWarning(undefined);
+    await buyer.kubectl([
+      'delete',
+      'validatingadmissionpolicy,validatingadmissionpolicybinding',
+      policy,
+    ]);
+    await untilWarning('PolicyMissing');
+    expect(buyer.logs('acme-licenselock')).not.toContain('forbidden');
+    await buyer.kubectl([
+      'delete',
+      'clusterrole,clusterrolebinding',
+      `acme-licenselock:${buyer.namespace}`,
+    ]);
+    await buyer.kubectl(['delete', 'pods', '--selector=app.kubernetes.io/component=operator']);
+    await eventually(async () => {
+      const { status } = await buyer.get('licensebindings', BINDING);
+      expect(JSON.stringify(status.conditions)).toContain('or the ClusterRole');
+    }, PATIENCE);
+    await buyer.helm(version, ['rollback', 'acme', '1']);
+    await untilWarning(undefined);
+
     cloud.core.expire('first');
     await untilRunning(buyer, PARTS, 0);
     await expect(buyer.kubectl(['create', 'job', 'now', '--from=cronjob/report'])).rejects.toThrow(
@@ -126,7 +155,7 @@ scenario(
     await buyer.helm(version, ['upgrade', 'acme', chart], on('second'));
     await buyer.untilReason(BINDING, 'Locked');
     await untilRunning(buyer, PARTS, 3, SOON);
-    await untilRunning(buyer, 'job-name=migrate-2', 1);
+    await untilRunning(buyer, 'job-name=migrate-3', 1);
 
     cloud.core.expire('second');
     await untilRefused(buyer, labels);

@@ -1,0 +1,3 @@
+import { testCures } from './cure.ts';
+
+testCures('rest');
