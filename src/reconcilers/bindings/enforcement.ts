@@ -1,5 +1,5 @@
 import type { Degraded } from '../../cluster/writes.ts';
-import { SCHEDULING_GATE } from '../../crds/names.ts';
+import { REFUSING_LABEL, SCHEDULING_GATE } from '../../crds/names.ts';
 import type { EnforcedReason } from '../../crds/reasons.ts';
 import { toTimestamp } from '../../crds/status.ts';
 import {
@@ -26,6 +26,12 @@ export interface Enforced {
 
 const SEE_READY = 'The Ready condition says what to do.';
 
+const UNLABELLED: PolicyGap = {
+  isTotal: true,
+  cause: `The admission policy reads only the bindings that have the label ${REFUSING_LABEL}, and the operator cannot put it on this one.`,
+  fix: 'The Degraded condition says why.',
+};
+
 export function describeDecision(
   decision: Decision,
   desired: Desired,
@@ -36,6 +42,9 @@ export function describeDecision(
   const { binding } = desired;
   const intended = describeAction(decision, desired, coverage, now, degraded);
   if (desired.policyGap) return describeGap(desired.policyGap, intended);
+  const isUnlabelled = degraded?.reason === 'GateBlocked' && !binding.labelledRefusing;
+  if (usesPolicy(binding) && intended.holds && isUnlabelled)
+    return describeGap(UNLABELLED, intended);
   if (!decision.bypassedBy) return intended;
   const owners = bypassOwners(decision.bypassedBy);
 
