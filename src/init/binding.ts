@@ -14,6 +14,7 @@ import {
   findNamespaceSelector,
   findReleaseSelector,
   findSelector,
+  RELEASE,
   RELEASE_KEYS,
 } from './selector.ts';
 import { merged } from './trace.ts';
@@ -89,12 +90,10 @@ async function addFirstBinding(
   });
   // Our chart does not render without a selector, and the real one is not known yet.
   const provisional = ours({ matchLabels: { app: 'any' } });
-  const releases = options.selector ? [] : [nameContainingChart(chart)];
-  const [rendering, ...more] = await Promise.all([
-    inspect(draft, PROBE_RELEASE, provisional),
-    ...releases.map((release) => inspect(draft, release, provisional)),
-  ]);
-  const podSelector = options.selector ?? findSelector([rendering, ...more], versionsOf(chart));
+  const rendering = await inspect(draft, PROBE_RELEASE, provisional);
+  const podSelector =
+    options.selector ??
+    findSelector(await withSecondName(draft, rendering, provisional), versionsOf(chart));
   addValues(chart, ours(podSelector, findNamespaceSelector(rendering)));
   return { rendering, choseSelector: !options.selector, notes: tooBroad(options.selector) };
 }
@@ -127,7 +126,7 @@ async function updateBinding(
   // Narrow the selector only if it is still the one that an earlier init wrote.
   const path = [...binding, 'podSelector'];
   const present = values.get(...path) as Selector | undefined;
-  const renderings = [rendering, await inspect(draft, nameContainingChart(chart), {})];
+  const renderings = await withSecondName(draft, rendering, {});
   const [earlier, narrow] = [findReleaseSelector, findSelector].map((find) =>
     orUndefined(() => find(renderings, versionsOf(chart))),
   );
@@ -148,10 +147,18 @@ function inspect(draft: Draft, release: string, ours: object): Promise<Rendering
   return draft.inspect(release, values, vendorAnswers(chart), licensingAnswers(values, key));
 }
 
-/** Most charts name their objects RELEASE-CHART, but only RELEASE if that contains the chart's name. */
-function nameContainingChart({ values, name }: Chart): string {
+/**
+ * Most charts make the name RELEASE-CHART, but only RELEASE if that contains the chart's name. So if the
+ * selector would use such a value, this adds a rendering under a release name of the second kind.
+ */
+async function withSecondName(draft: Draft, first: Rendering, ours: object): Promise<Rendering[]> {
+  const { values, name } = draft.chart;
+  const selector = orUndefined(() => findSelector([first], versionsOf(draft.chart)));
+  const used = requirementsOf(selector ?? {}).flatMap((it) => it.values ?? []);
+  if (selector && used.every((it) => it === RELEASE || !it.includes('.Release.Name')))
+    return [first];
   const own = (textAt(values.get(), 'nameOverride') ?? name).toLowerCase();
-  return `xq7${own.replace(/[^a-z0-9-]/g, '').slice(0, 49)}x`;
+  return [first, await inspect(draft, `xq7${own.replace(/[^a-z0-9-]/g, '').slice(0, 49)}x`, ours)];
 }
 
 function versionsOf({ version, metadata }: Chart): string[] {

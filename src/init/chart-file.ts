@@ -9,6 +9,7 @@ import {
   type Path,
 } from '../lint/documents.ts';
 import { formatLocation, type Finding } from '../lint/finding.ts';
+import { lineFinder } from '../lint/outline.ts';
 import { InputError, readTextFile } from '../text/decode.ts';
 import { MAX_FILE_BYTES } from './chart-tree.ts';
 import { assigned, withValue, type Comments } from './yaml-text.ts';
@@ -40,7 +41,7 @@ export class YamlFile extends ChartFile {
   constructor(directory: string, name: string) {
     super(directory, name);
     const findings: Finding[] = [];
-    const [first, second] = this.#parse(findings);
+    const [first, second] = parseDocuments(this.text.replace(/\r\n/g, '\n'), this.path, findings);
     const [fault] = findings;
     if (fault) throw new InputError(`${formatLocation(fault)}: ${fault.message}`);
     if (second)
@@ -52,20 +53,10 @@ export class YamlFile extends ChartFile {
     this.#value = first?.value ?? null;
   }
 
-  #parse(findings: Finding[]): Document[] {
-    return parseDocuments(this.text.replace(/\r\n/g, '\n'), this.path, findings);
-  }
-
-  /** The edited file, as lint takes it. The text is parsed again only if a finding needs a line number. */
+  /** The edited file, as lint takes it. It is not parsed again, which for a large file would take seconds. */
   document(): Document {
-    let parsed: Document | undefined;
-    return {
-      value: this.#value,
-      locate: (...path) => {
-        if (path.length > 0) parsed ??= this.#parse([])[0];
-        return parsed?.locate(...path) ?? { file: this.path };
-      },
-    };
+    const lineOf = lineFinder(this.text);
+    return { value: this.#value, locate: (...path) => ({ file: this.path, line: lineOf(path) }) };
   }
 
   get(...path: Path): unknown {

@@ -1,5 +1,5 @@
 // Guesses which values an image's name was built from, by looking for values that equal its parts.
-import { formatPath, type Path } from '../lint/documents.ts';
+import { formatPath, isRecord, valueAt, type Path } from '../lint/documents.ts';
 import { distinctImages, imageAt, leavesOf, splitImage, type Leaf } from '../lint/images.ts';
 import type { Image } from '../lint/specification.ts';
 import { groupBy } from '../text/group-by.ts';
@@ -11,13 +11,29 @@ export interface Guesses {
 }
 
 export function guessImages(references: string[], values: unknown): Guesses {
+  const parts = new Set(references.flatMap(partsOf));
   // Helm copies the global values into every subchart, and only the top chart's copy can be set.
-  const index = new ValueIndex(leavesOf(values).filter((it) => it.path.lastIndexOf('global') <= 0));
+  const leaves = leavesOf(values, (value) => parts.has(String(value)));
+  const index = new ValueIndex(
+    values,
+    leaves.filter((it) => it.path.lastIndexOf('global') <= 0),
+  );
   const found = references.map((image) => ({ image, guesses: guessesFor(image, index) }));
   return {
     guesses: distinctImages(found.flatMap((it) => it.guesses)),
     unexplained: found.filter((it) => it.guesses.length === 0).map(({ image }) => image),
   };
+}
+
+/** Every text that a value would have to hold to be a part of this image. */
+function partsOf(reference: string): string[] {
+  const { name, tag = name } = splitImage(reference);
+  const halves = [...name.matchAll(/\//g)].flatMap(({ index }) => [
+    name.slice(0, index),
+    name.slice(0, index + 1),
+    name.slice(index + 1),
+  ]);
+  return [reference, name, tag, ...halves];
 }
 
 function guessesFor(reference: string, index: ValueIndex): Image[] {
@@ -52,21 +68,28 @@ function tagFor(name: Path, tag: string | undefined, index: ValueIndex): Path | 
 /** Looks values up by their text and their place. A search of all values for each image would be quadratic. */
 class ValueIndex {
   readonly #byText: Map<string, Leaf[]>;
-  readonly #byParent: Map<string, Leaf[]>;
+  readonly #values: unknown;
   /** For each search, the shortest matching path under each map of the values. */
   readonly #searches = new Map<string, Map<string, Path>>();
 
-  constructor(leaves: Leaf[]) {
+  constructor(values: unknown, leaves: Leaf[]) {
     this.#byText = groupBy(leaves, ({ value }) => String(value));
-    this.#byParent = groupBy(leaves, ({ path }) => formatPath(path.slice(0, -1)));
+    this.#values = values;
   }
 
   holding(text: string): Leaf[] {
     return (this.#byText.get(text) ?? []).filter(({ value }) => value === text && text !== '');
   }
 
+  /** The scalars in the same map as `path`. */
   beside(path: Path): Leaf[] {
-    return this.#byParent.get(formatPath(path.slice(0, -1))) ?? [];
+    const parent = path.slice(0, -1);
+    const map = valueAt(this.#values, parent);
+    return Object.entries(isRecord(map) ? map : {})
+      .filter(
+        ([key, value]) => !/[.[\]]/.test(key) && (value === null || typeof value !== 'object'),
+      )
+      .map(([key, value]: [string, unknown]) => ({ path: [...parent, key], value }));
   }
 
   /** Of the values that hold one of `texts` under a matching key, the one that shares most of its path with `to`. */

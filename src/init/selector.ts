@@ -8,7 +8,7 @@ import { groupBy } from '../text/group-by.ts';
 import { someOf } from '../text/names.ts';
 import { PROBE_NAMESPACE, type Rendering } from './draft.ts';
 
-const RELEASE = '{{ .Release.Name }}';
+export const RELEASE = '{{ .Release.Name }}';
 const NAMESPACE = '{{ .Release.Namespace }}';
 const [MAX_LABEL, MAX_RELEASE] = [63, 53];
 /** The CRD's limit for the values of one expression. */

@@ -30,18 +30,35 @@ export interface Leaf {
   value: unknown;
 }
 
-/** Every scalar in the values, with its path. Keys with dots or brackets are left out: product.yaml cannot name them. */
-export function leavesOf(value: unknown, path: Path = []): Leaf[] {
-  if (Array.isArray(value)) return value.flatMap((it, index) => leavesOf(it, [...path, index]));
-  if (!isRecord(value)) return [{ path, value }];
-  return Object.entries(value)
-    .filter(([key]) => !/[.[\]]/.test(key))
-    .flatMap(([key, child]) => leavesOf(child, [...path, key]));
+/** The wanted scalars in the values, with their paths. Keys with dots or brackets are left out: product.yaml cannot name them. */
+export function leavesOf(
+  values: unknown,
+  isWanted: (value: unknown, key: string) => boolean,
+): Leaf[] {
+  const leaves: Leaf[] = [];
+  const path: PropertyKey[] = [];
+  const visit = (value: unknown, key: PropertyKey): void => {
+    path.push(key);
+    if (Array.isArray(value)) value.forEach(visit);
+    else if (isRecord(value)) visitMap(value);
+    else if (isWanted(value, String(key))) leaves.push({ path: [...path], value });
+    path.pop();
+  };
+  const visitMap = (map: Record<string, unknown>): void => {
+    for (const key of Object.keys(map)) if (!/[.[\]]/.test(key)) visit(map[key], key);
+  };
+  if (isRecord(values)) visitMap(values);
+  return leaves;
 }
+
+/** The keys under which charts keep an image's name, apart from its tag. The more specific come first. */
+const NAME_KEYS = ['repository', 'repo', 'name', 'image'];
 
 /** Finds the values that look like images, such as `image: {repository, tag}`. Skips those under `enabled: false`. */
 export function imagesIn(values: unknown): Image[] {
-  return leavesOf(values).flatMap(({ path, value }): Image[] => {
+  const mayBeImage = (value: unknown, key: string): boolean =>
+    NAME_KEYS.includes(key) || /[:@]/.test(String(value));
+  return leavesOf(values, mayBeImage).flatMap(({ path, value }): Image[] => {
     const [key, parent] = [String(path.at(-1)), String(path.at(-2))];
     if (typeof value !== 'string' || !REFERENCE.test(value) || PICTURE.test(value)) return [];
     const parents = path.slice(1).map((_, index) => path.slice(0, index + 1));
@@ -56,9 +73,7 @@ export function imagesIn(values: unknown): Image[] {
     const beside = (...names: string[]): Path | undefined =>
       names.map((it) => [...path.slice(0, -1), it]).find((it) => valueAt(values, it) !== undefined);
     const isUnderImage = path.slice(0, -1).some((step) => /image/i.test(String(step)));
-    const isName = isUnderImage
-      ? ['repository', 'repo', 'name', 'image'].find((it) => beside(it)) === key
-      : key === 'image';
+    const isName = isUnderImage ? NAME_KEYS.find((it) => beside(it)) === key : key === 'image';
     const [tagPath, registryPath] = [beside('tag', 'imageTag'), beside('registry')];
     if (!isName || !tagPath) return [];
     const hasRegistry = registryPath && textAt(values, ...registryPath);

@@ -57,3 +57,26 @@ export function outlineOf(text: string, from = 0, to = text.length): Outline | u
   }
   return outline;
 }
+
+/**
+ * Returns a function that finds the line of a field without parsing the text. Inside a list item, or a
+ * value in brackets, it gives the line on which that item or value starts.
+ */
+export function lineFinder(text: string): (path: readonly PropertyKey[]) => number {
+  const levels = new Map<number, Map<PropertyKey, Entry>>();
+  return (path) => {
+    let [from, to, line] = [0, text.length, 0];
+    for (const step of path) {
+      const entries =
+        levels.get(from) ??
+        new Map(outlineOf(text, from, to)?.entries.map((it, index) => [it.key ?? index, it]));
+      levels.set(from, entries);
+      const entry = entries.get(step);
+      if (!entry) break;
+      line += entry.line + 1;
+      if (entry.body === undefined) break;
+      [from, to] = [entry.body, entry.to];
+    }
+    return Math.max(line, 1);
+  };
+}

@@ -103,14 +103,17 @@ up, so we cannot tell whether the Secret exists, and a PreSync hook would wait f
 
 {{/*
 Not empty if the `prepare` hook creates the bindings, because the cluster lacks the CRD and the
-manifest is handled before that hook can add it. That happens in two cases:
+manifest is handled before that hook can add it. That happens in three cases:
   - `helm upgrade` skips crds/, and looks up each kind in the manifest before it runs any hook.
   - Argo CD runs the hook during the sync, side by side with the manifest (see above).
+  - `helm install --dry-run=server` installs nothing from crds/, and neither does `--skip-crds`. A
+    normal install has created the CRD before it renders, so the lookup below finds it.
 A plain `helm template` lists no kinds at all, not even Deployment, and keeps the bindings in its output.
 */}}
 {{- define "licenselock.bindingsByHook" -}}
 {{- $hasCluster := .Capabilities.APIVersions.Has "apps/v1/Deployment" -}}
-{{- $hookIsLate := or .Release.IsUpgrade (include "licenselock.preparesDuringSync" .) -}}
+{{- $skippedCrd := and .Values.crdHook.enabled (include "licenselock.seesCluster" .) (eq (include "licenselock.crdState" .) "missing") -}}
+{{- $hookIsLate := or .Release.IsUpgrade $skippedCrd (include "licenselock.preparesDuringSync" .) -}}
 {{- if and $hookIsLate $hasCluster (not (include "licenselock.hasCrd" .)) }}true{{ end -}}
 {{- end -}}
 
