@@ -40,7 +40,9 @@ export interface DrainSettings extends Pick<DrainParts, 'cluster' | 'namespaces'
   maxCallsPerSecond: number;
 }
 
-/** `found` are the bindings in its scope, whose resource IDs show the operator's cluster ID. */
+/**
+ * `found` are the bindings to drain. Their resource IDs show which cluster ID the operator used.
+ */
 export async function openDrain(
   settings: DrainSettings,
   found: RawBinding[],
@@ -96,7 +98,11 @@ export class Drain {
     return [...new Set([...records.values()].map((record) => record.instanceId))];
   }
 
-  /** Asks the service once for each account and folder. A deletion cannot be taken back. */
+  /**
+   * Checks that the License Manager answers, once for each account and folder. This comes before
+   * any binding is deleted, because a deleted binding whose lock cannot be released stays
+   * Terminating.
+   */
   async probe(bindings: Binding[]): Promise<Holdup | undefined> {
     const reached = new Set<string>();
     for (const binding of bindings) {
@@ -138,7 +144,7 @@ export class Drain {
       }));
   }
 
-  /** Ends the watches, after a failure as well. */
+  /** Ends the watches. Call it after a failure too. */
   stop(): Promise<void> {
     return this.#operator.stop();
   }

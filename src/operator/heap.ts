@@ -2,16 +2,23 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const LOOK_MS = 5000;
-/** A collection stops everything for a moment, so it waits until less than this share of the time is work. */
+/**
+ * A garbage collection pauses the process. So we force one only when the event loop is busy for
+ * less than this share of the time.
+ */
 const AT_REST = 0.02;
 const COLLECT_EVERY_MS = 60_000;
 const SLACK_BYTES = 2 * 2 ** 20;
-/** V8 shrinks a larger heap by itself, and without stopping. */
+/**
+ * We force a collection only for a heap below this size. V8 shrinks a larger heap by itself, with
+ * no long pause.
+ */
 const SMALL_BYTES = 40 * 2 ** 20;
 
 /**
- * An operator is at rest nearly all the time, and V8 would keep what its start or one burst of work
- * needed. These settings take effect in a running process, so users need pass no flag.
+ * Keeps the memory low. An operator is idle nearly all the time, but V8 would keep the heap that
+ * its start or one burst of work needed. These settings work in a running process, so users need to
+ * pass no flag to Node.
  */
 export function keepHeapSmall(): void {
   setFlagsFromString('--heap-growing-percent=30 --expose-gc');

@@ -19,7 +19,10 @@ import type { Logger } from '../telemetry/log.ts';
 import type { Cluster } from '../kube/cluster.ts';
 import { wire } from './wiring.ts';
 
-/** How long a stop waits for calls in flight. Cutting them off is safe, since intents are durable. */
+/**
+ * How long `stop` waits for calls to the License Manager. Cutting a lock call off is safe: the
+ * binding recorded it beforehand, so the next leader checks what became of it.
+ */
 const STOP_PATIENCE_MS = 1000;
 
 export interface OperatorOptions {
@@ -33,14 +36,20 @@ export interface OperatorOptions {
   /** The name of the chart's ValidatingAdmissionPolicy. */
   admissionPolicy?: string;
   concurrency: number;
-  /** Finish deletions and do nothing else, which is safe beside a running leader. */
+  /**
+   * Only release the locks of bindings that are being deleted. `drain` uses this, and it is safe
+   * beside a running leader.
+   */
   deletionsOnly?: boolean;
   holdsLease: () => boolean;
   metrics: ControllerMetrics;
   log: Logger;
 }
 
-/** The wiring, on real watches, queues and clocks. */
+/**
+ * Runs the reconcilers that wiring.ts connects, on real watches, queues and clocks. The simulations
+ * run the same wiring without this class.
+ */
 export class Operator {
   readonly view: ClusterView;
   readonly accounts: Accounts;
@@ -101,7 +110,7 @@ export class Operator {
     return this.#watches.isCurrent;
   }
 
-  /** Only the leader's, or each series would reach Prometheus twice. */
+  /** The metrics of the bindings. A standby has none, or Prometheus would get each series twice. */
   gauges(): GaugeFamily[] {
     return this.isLeader ? licenseMetrics(this.view, this.#wiring.bindings) : [];
   }

@@ -24,7 +24,7 @@ export interface Preparation {
   namespace: string;
   className: string;
   deployment: string;
-  /** The release's. */
+  /** The LicenseBindings of the revision that Helm is about to apply. */
   bindings: Manifest[];
   appliesCrd: boolean;
   deadline: AbortSignal;
@@ -42,12 +42,18 @@ export async function prepare(preparation: Preparation): Promise<void> {
   await applyBindings(preparation);
 }
 
-/** A new pod may have no network yet, and a new role no effect. */
+/**
+ * Repeats `attempt` until the deadline. A pod that has just started may have no network yet, and
+ * its Role may not be in effect yet.
+ */
 async function patiently<T>(attempt: () => Promise<T>, deadline: AbortSignal): Promise<T> {
   return (await waitOut(attempt, createLogger('warn'), deadline)) ?? attempt();
 }
 
-/** Helm would patch an object that is being deleted, and report success just before it vanished. */
+/**
+ * Waits until an earlier uninstall of this release has finished. Otherwise Helm would patch objects
+ * that are being deleted, and report success just before they disappear.
+ */
 async function awaitRemoval(preparation: Preparation): Promise<void> {
   const { client, namespace, className, deployment, bindings, deadline } = preparation;
   const operator = { namespace, deployment, className };
@@ -76,9 +82,11 @@ async function awaitRemoval(preparation: Preparation): Promise<void> {
 }
 
 /**
- * Helm cannot upgrade to a manifest with a kind that the cluster lacks, so that one revision gives its
- * bindings to this hook, marked. The next has them in its manifest and unmarked, and they are applied
- * here once more, because Helm 3 takes an object over without bringing its spec up to date.
+ * Helm cannot upgrade to a manifest that has a kind which the cluster lacks. So the upgrade that
+ * first brings our CRD leaves the bindings out of its manifest, and this hook applies them with
+ * BY_HOOK_ANNOTATION. The next revision has the bindings in its manifest. The hook then applies
+ * them one last time, without the annotation, because Helm 3 takes an existing object over without
+ * updating its spec.
  */
 async function applyBindings(preparation: Preparation): Promise<void> {
   const { client, namespace, bindings, report } = preparation;
@@ -91,7 +99,8 @@ async function applyBindings(preparation: Preparation): Promise<void> {
   for (const body of bindings) {
     const { name } = body.metadata;
     if (!earlier.delete(name) && !isByHook(body)) continue;
-    // As `helm`, or Helm 4 would find each field owned by another manager.
+    // The field manager must be `helm`. Under any other, Helm 4's next upgrade would fail with a
+    // conflict on each field.
     const query = { fieldManager: 'helm', force: 'true' };
     const path = pathOf(BINDINGS, { namespace, name });
     await client.request('PATCH', path, { body, query, contentType: APPLY_PATCH });

@@ -21,7 +21,10 @@ import type { DrainParts } from './draining.ts';
 import { Operator } from './operator.ts';
 import { checkCrd, waitOut } from './preflight.ts';
 
-/** The chart gives the pod 60 s to stop. */
+/**
+ * How long a removal may go on after SIGTERM. The chart gives the pod 60 s before the kubelet kills
+ * it.
+ */
 const LAST_DRAIN_MS = 50_000;
 const FIRST_LOOK_MS = 5000;
 
@@ -45,12 +48,12 @@ export interface RunSettings extends KubeconfigOptions {
   logLevel: LogLevel;
 }
 
-/** Checks the credentials, and contacts nothing. */
+/** Sets up the License Manager's client and its credentials. It makes no call yet. */
 export type OpenService = (
   hooks: Pick<ConnectOptions, 'log' | 'onCall'>,
 ) => Pick<DrainParts, 'marketplace' | 'credentials'>;
 
-/** All that can be had without asking the cluster. */
+/** The parts of an operator that can be made before the API server has answered. */
 type Tools = Omit<DrainParts, 'installation'>;
 
 export async function run(settings: RunSettings, openService: OpenService): Promise<void> {
@@ -76,7 +79,8 @@ export async function run(settings: RunSettings, openService: OpenService): Prom
     '/metrics': () => metricsReply(registry, operator?.gauges() ?? []),
   });
 
-  // A signal ends the work only once no removal needs it.
+  // SIGTERM alone does not end the work. If the release or its namespace is being deleted, the
+  // operator first has to release the locks.
   const ending = new AbortController();
   const removal = new RemovalWatcher(own, log)
     .run(stopping, deadline)
@@ -92,8 +96,10 @@ export async function run(settings: RunSettings, openService: OpenService): Prom
 }
 
 /**
- * Comes before the first lock is taken, which needs the ServiceAccount held, and before the key is
- * checked, since an operator that cannot start has to be able to leave.
+ * Looks after the operator's own objects once, before anything else. This may put a finalizer on
+ * the ServiceAccount, so that a failed upgrade cannot delete that account while the operator has a
+ * lock. It also lets an operator whose release is gone remove itself, even if its settings would
+ * stop it from starting.
  */
 async function lookFirst(settings: RunSettings): Promise<void> {
   const { client, ...own } = ownObjects(settings, openCluster(settings));
@@ -195,7 +201,8 @@ async function work(
     operator.lead();
     await Promise.race([ended, ...(elector ? [elector.hold(ending)] : [])]);
   }
-  // As in controller-runtime: a restart is the simplest way back to a state that is known to be sound.
+  // An operator that has lost the Lease exits, as in controller-runtime. The kubelet starts it
+  // again as a standby, with none of the state that it had as the leader.
   if (!ending.aborted) throw new Error(`lost the Lease ${lease.namespace}/${lease.name}`);
 }
 

@@ -24,11 +24,17 @@ export interface WiringOptions extends Omit<Environment, 'wake' | 'blocked'> {
   addController: (name: string, reconcile: Reconcile, laneOf?: LaneOf) => Wake;
   /** How long a reconcile waits for a write. */
   patienceMs: number;
-  /** Finish deletions and do nothing else, which is safe beside a running leader. */
+  /**
+   * Only release the locks of bindings that are being deleted. `drain` uses this, and it is safe
+   * beside a running leader.
+   */
   deletionsOnly?: boolean;
 }
 
-/** Joins the reconcilers to one another and to their queues. It reaches nothing but what it is given. */
+/**
+ * Connects the reconcilers to one another and to their queues. The clients and clocks come from
+ * `options`, so the simulations can supply their own.
+ */
 export function wire(options: WiringOptions): { bindings: BindingReconciler; connect: () => void } {
   const { enforcementClient, accounts, addController, patienceMs, deletionsOnly, ...shared } =
     options;
@@ -71,7 +77,8 @@ export function wire(options: WiringOptions): { bindings: BindingReconciler; con
     };
     return addController(name, reconcile, laneOf);
   };
-  // One tenant's hanging credentials must not use up everyone's workers.
+  // Bindings that bring their own credentials are queued by namespace. Calls that hang for one
+  // tenant then cannot use up the workers of the others.
   const tenantOf: LaneOf = (key) => key.slice(0, Math.max(0, key.indexOf('/')));
   const queues: Record<'bindings' | 'groups' | 'refused' | 'folders', Wake> = {
     bindings: control('licensebinding', bindings.reconcile, wakeBinding, (key) =>
