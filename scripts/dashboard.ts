@@ -56,6 +56,9 @@ function graph(title, unit, queries: Record<string, string>) {
 const unlocked = `group by (namespace, kind, workload, binding) (licenselock_workload_locked{${BINDINGS}} == 0)`;
 const ending = `(${perBinding('binding_expiry_timestamp_seconds')} and ${perBinding('binding_auto_renew')} == 0)`;
 
+const perLimit = (name) =>
+  `max by (namespace, binding, limit) (licenselock_limit_${name}{${BINDINGS}})`;
+
 const ROWS = [
   [
     stat('Licensed', `count(${perBinding('workload_locked')} == 1)`),
@@ -89,6 +92,13 @@ const ROWS = [
       'Gate or policy missing',
       `group by (namespace, binding, reason) (licenselock_binding_enforced{${BINDINGS}, reason=~"GateMissing|PolicyMissing"})`,
     ),
+  ],
+  [
+    graph('Limits of plans', 'none', {
+      '{{namespace}}/{{binding}} {{limit}} used': perLimit('used'),
+      '{{namespace}}/{{binding}} {{limit}} max': perLimit('max'),
+    }),
+    table('Above a limit', `sort_desc(${perLimit('used')} - ${perLimit('max')} > 0)`, 'above by'),
   ],
   [
     graph('Bindings by reason', 'none', {

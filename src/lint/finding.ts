@@ -29,6 +29,8 @@ export const RULES = {
   'blocks-cluster': 'warning',
   'selects-licenselock': 'warning',
   'unseen-pods': 'warning',
+  'limit-not-enforced': 'warning',
+  'limit-counts-nothing': 'warning',
   'other-class': 'warning',
   emulator: 'warning',
   'editable-cluster-id': 'warning',

@@ -6,6 +6,7 @@ import { checkLicenseKeys } from './license-keys.ts';
 import { labelsAt, mayMakePods, type Manifest } from './manifests.ts';
 import { checkNeighbours } from './neighbours.ts';
 import { checkPolicyReach } from './policy-reach.ts';
+import { limitsCountNothing, limitsOnlyReport } from './plan-checks.ts';
 import { checkServed } from './served.ts';
 import { checkWorkload } from './workload-checks.ts';
 import { podPathOf, readWorkload } from './workloads.ts';
@@ -41,7 +42,11 @@ export function checkRelease(
   const unread = new Set(findings.map(({ rule }) => rule));
   const hasAllWorkloads = !unread.has('unreadable') && !unread.has('invalid-workload');
   const hasAllBindings = !unread.has('unreadable') && !unread.has('invalid-binding');
-  const checks = [...(hasAllWorkloads ? COVERAGE_CHECKS : []), ...SPEC_CHECKS];
+  const checks = [
+    ...(hasAllWorkloads ? [...COVERAGE_CHECKS, limitsCountNothing] : []),
+    ...SPEC_CHECKS,
+    limitsOnlyReport,
+  ];
   for (const binding of bindings)
     findings.push(...checks.flatMap((check) => check(binding, release) ?? []));
   for (const found of release.coverage.flatMap((it) => checkWorkload(it, release))) {

@@ -39,6 +39,12 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
     help,
     samples: () => samples((binding) => [[read(binding)]]),
   });
+  const perLimit = (field: 'used' | 'max', help: string): GaugeFamily => ({
+    name: `licenselock_limit_${field}`,
+    help,
+    samples: () =>
+      samples(({ status: { limits = [] } }) => limits.map((it) => [it[field], { limit: it.name }])),
+  });
 
   return [
     {
@@ -97,6 +103,8 @@ export function licenseMetrics(view: ClusterView, reconciler: BindingReconciler)
           [seats?.locked, { state: 'locked' }],
         ]),
     },
+    perLimit('used', "How much of a limit of the plan is in use, in the limit's unit."),
+    perLimit('max', "The most that a limit of the plan allows, in the limit's unit."),
     perBinding(
       'binding_verified',
       '1 if the last check reached the License Manager. Absent while suspended.',

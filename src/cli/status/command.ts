@@ -80,7 +80,7 @@ async function describe(names: string[], options: StatusOptions): Promise<boolea
     const raw = await connected.client.get<RawBinding>(pathOf(BINDINGS, { namespace, name }));
     if (raw) items.push(await diagnose(connected.client, asReported(raw)));
   }
-  const listing = { ...overviewOf(false), describe: printDiagnosis };
+  const listing = { ...overviewOf(false, items), describe: printDiagnosis };
   printNamed(options, { items, asked: names.length }, listing);
 
   const missing = names.filter((name) => !items.some((it) => it.name === name));

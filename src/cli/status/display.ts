@@ -9,11 +9,15 @@ import { say } from '../terminal.ts';
 import type { Summary } from '../../doctor/status/summary.ts';
 import type { Diagnosis } from '../../doctor/status/diagnosis.ts';
 import type { TargetState } from '../../doctor/status/surroundings.ts';
+import { limitRows, limitsCell } from './limits.ts';
 
 const INDENT = '  ';
 const WORKLOADS_NAMED = 20;
 
-export function overviewOf(withNamespace: boolean): Omit<Listing<Summary>, 'none'> {
+export function overviewOf(
+  withNamespace: boolean,
+  items: Summary[] = [],
+): Omit<Listing<Summary>, 'none'> {
   return {
     columns: {
       ...(withNamespace && { NAMESPACE: (it) => it.namespace }),
@@ -26,6 +30,7 @@ export function overviewOf(withNamespace: boolean): Omit<Listing<Summary>, 'none
       SEATS: (it) => it.seats?.summary,
       LOCKS: ({ locks }) => (locks.length > 1 ? count(locks.length, 'lock') : locks[0]?.instanceId),
       EXPIRES: (it) => it.expiresAt,
+      ...(items.some((it) => it.limits) && { LIMITS: limitsCell }),
     },
     wide: {
       MODE: (it) => it.mode,
@@ -64,9 +69,10 @@ export function printDiagnosis(it: Diagnosis): void {
         ? `${it.seats.locked} of ${it.seats.wanted} locked`
         : undefined,
     Enforcement: describeEnforcement(it),
-    'New pods': it.enforcement && (it.resources ? 'start' : describePods(it.enforcement, it)),
+    'New pods': describeNewPods(it),
     'New objects': it.enforcement && it.resources && describeObjects(it.enforcement, it),
   });
+  printSection('Limits', limitRows(it));
   printSection('Locks', it.locks.map(lockRow));
   printSection('Conditions', it.conditions.filter(addsSomething).map(conditionRow));
   printSection(
@@ -111,6 +117,12 @@ function describeObjects({ action, allowedUntil }: Enforcement, it: Summary): Ce
   if (action === 'Allow')
     return `${resources} can be created${allowedUntil ? ` until ${dated(allowedUntil) ?? ''}` : ''}`;
   return lacksPolicy(it) ? UNREFUSED : { text: `${resources} are refused`, tone: 'bad' };
+}
+
+function describeNewPods(it: Summary): Cell {
+  const byLicence = it.enforcement && (it.resources ? 'start' : describePods(it.enforcement, it));
+  const hasException = typeof byLicence === 'string' && it.refusingLimits?.length;
+  return hasException ? `${byLicence}, unless a limit below refuses them` : byLicence;
 }
 
 function describePods(enforcement: Enforcement, it: Summary): Cell {

@@ -3,6 +3,7 @@ import { formatSelector } from '../../crds/selector.ts';
 import type { BindingSpec } from '../../crds/spec.ts';
 import { conditionOf, type BindingStatus, type LockStatus } from '../../crds/status.ts';
 import { isOnFreePlan } from '../../model/license/free-plan.ts';
+import { limitsRefusingAt } from '../../model/limits/refusals.ts';
 import { enforces, isTerminating, type Binding } from '../../model/objects/binding.ts';
 import { targetName } from '../../model/objects/identity.ts';
 import { shownTarget } from '../../model/targets/target.ts';
@@ -21,6 +22,7 @@ export interface Summary
       | 'enforceAfter'
       | 'claim'
       | 'plan'
+      | 'limits'
       | 'warning'
       | 'enforcement'
     >,
@@ -45,6 +47,8 @@ export interface Summary
   degraded: string | undefined;
   /** Whether `plan` is the free plan or the trial. */
   onFreePlan: boolean;
+  /** The names of the limits whose new pods are refused. */
+  refusingLimits: string[] | undefined;
   suspended: boolean;
   terminating: boolean;
 }
@@ -103,6 +107,8 @@ export function summarize(binding: Binding): Summary {
     enforceAfter,
     claim,
     plan: status.plan,
+    limits: status.limits,
+    refusingLimits: status.limits && limitsRefusingAt(binding, Date.now()),
     onFreePlan: isOnFreePlan(spec, status),
     trialEndsAt: status.trialEndsAt,
     warning: status.warning,

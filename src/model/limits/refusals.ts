@@ -1,9 +1,9 @@
 // Reads what `status.limitEnforcement` tells the admission policy to refuse.
 import { matchesSelector, type Labels } from '../../crds/selector.ts';
 import type { BindingStatus, LimitEnforcement } from '../../crds/status.ts';
-import { refusesPods } from '../objects/binding.ts';
+import { refusesPods, type Binding } from '../objects/binding.ts';
 
-export function refusingLimits({ limitEnforcement = [] }: BindingStatus): LimitEnforcement[] {
+function refusingLimits({ limitEnforcement = [] }: BindingStatus): LimitEnforcement[] {
   return limitEnforcement.filter(({ refusal }) => refusal);
 }
 
@@ -11,6 +11,14 @@ export function refusingLimits({ limitEnforcement = [] }: BindingStatus): LimitE
 export function refusalsIn(status: BindingStatus): string[] {
   const limits = refusingLimits(status).map(({ terms }) => terms);
   return refusesPods(status) ? ['licence', ...limits] : limits;
+}
+
+/** The names of the limits that the admission policy obeys at this time. It decides in the same way. */
+export function limitsRefusingAt({ status, generation }: Binding, now: number): string[] {
+  if (status.observedGeneration !== generation) return [];
+  return refusingLimits(status)
+    .filter(({ refusal }) => !refusal?.until || now < Date.parse(refusal.until))
+    .map(({ name }) => name);
 }
 
 /** Why a limit refuses a pod that the binding covers and that has these labels, if one does. */

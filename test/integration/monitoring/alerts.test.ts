@@ -46,6 +46,16 @@ type Stories = [string, Story, Firing][];
 const FAULTS: Stories = [
   ['all is well', always({}), {}],
   [
+    'a rollout has an extra pod for four minutes, and later the buyer scales above the limit',
+    (minute) => replica([{ used: (minute >= 2 && minute < 6) || minute >= 20 ? 4 : 3 }]),
+    { LicenseOverLimit: [25, END] },
+  ],
+  [
+    "a failover does not bring back a rollout's extra pod",
+    failover(8, (minute) => [{ used: minute >= 2 && minute < 6 ? 4 : 3 }]),
+    {},
+  ],
+  [
     'a subscription expires, and another is bought',
     (minute) => replica([minute >= 5 && minute < 30 ? { ...expired, enforcement: DAY } : {}]),
     { LicenseWorkloadUnlocked: [15, 29] },
@@ -276,6 +286,12 @@ withPrometheus('an alert says what is wrong, and its first step needs only kubec
       summary:
         'A subscription of the binding shop/db ends at 1970-01-02 00:00:00 +0000 UTC, and will not renew.',
       description: `It takes a new subscription. For which one ends, and what to do, run ${describe}.`,
+    }),
+    read(always({ used: 5 }), {
+      alertname: 'LicenseOverLimit',
+      labels: { ...labels, limit: 'databases' },
+      summary: 'The binding shop/db is 2 above the limit databases of its plan.',
+      description: `Scale down, or change to a larger plan. No running pod is stopped. To see whether new pods are refused, and from when, run ${describe}.`,
     }),
     read(always({ verified: 0 }), {
       alertname: 'LicenseCannotVerify',

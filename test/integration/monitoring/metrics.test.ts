@@ -18,6 +18,8 @@ const LABELS = {
   licenselock_binding_suspended: BINDING,
   licenselock_binding_auto_renew: BINDING,
   licenselock_gated_pods: BINDING,
+  licenselock_limit_used: 'binding limit namespace',
+  licenselock_limit_max: 'binding limit namespace',
   licenselock_binding_expiry_timestamp_seconds: BINDING,
   licenselock_binding_last_verified_timestamp_seconds: BINDING,
   licenselock_binding_enforcement_timestamp_seconds: BINDING,

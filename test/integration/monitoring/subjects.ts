@@ -17,13 +17,17 @@ export async function createEverySubject(s: Scenario): Promise<void> {
     binding({ targetRef: { kind: 'Deployment', name }, ...spec }, name, metadata);
   await s.create(
     ...['app', 'pool', 'stuck'].map((name) => workload({ name })),
+    workload({ name: 'limited', kind: 'Pod' }),
     workload({ name: 'gated', replicas: 1, gated: true }),
     workload({ name: 'required', labels: { 'licenselock.dev/required': 'true' } }),
     workload({ name: 'selected', labels: { 'licenselock.dev/required': 'true' } }),
     binding(),
     bind('product', {
       targetRef: undefined,
-      podSelector: { matchLabels: { app: 'selected' } },
+      podSelector: {
+        matchExpressions: [{ key: 'app', operator: 'In', values: ['selected', 'limited'] }],
+      },
+      plans: [{ name: 'small', limits: [{ name: 'size', unit: 'Pods', max: 0 }] }],
       subscription: named('sub3'),
     }),
     bind('pool', { subscription: POOL, enforcement: { mode: 'Gate' } }),
@@ -32,6 +36,6 @@ export async function createEverySubject(s: Scenario): Promise<void> {
   );
   for (const name of ['app', 'product', 'pool', 'stuck']) await s.ready('Locked', name);
   await s.condition('Enforced', 'Gating', 'gated');
-  await s.untilPods(0, 1);
+  await s.untilPods(1, 1);
   await s.delete('LicenseBinding', 'stuck');
 }

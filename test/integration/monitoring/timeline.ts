@@ -54,6 +54,7 @@ function bindingSeries(
     enforcement,
     deletion,
     degraded,
+    used,
     enforced,
     source = 'Subscription',
   } = gauges;
@@ -68,6 +69,8 @@ function bindingSeries(
     [of('binding_degraded', { reason: degraded })]: degraded && 1,
     [of('binding_info', { source })]: 1,
     [of('binding_enforced', { reason: enforced })]: enforced && 0,
+    [of('limit_used', { limit: 'databases' })]: used,
+    [of('limit_max', { limit: 'databases' })]: used && 3,
     [of('gated_pods')]: gated,
     [of('binding_expiry_timestamp_seconds')]: expiry,
     [of('binding_enforcement_timestamp_seconds')]: enforcement,

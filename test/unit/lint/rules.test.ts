@@ -48,6 +48,10 @@ const refusing = (spec = {}) => [
   ...policy(),
 ];
 const plain = workload('Deployment', 'web');
+const limited = (fields) => ({
+  plans: [{ name: 'small', limits: [{ name: 'size', unit: 'Pods', max: 1, ...fields }] }],
+});
+const DB = { podSelector: { matchLabels: { part: 'db' } } };
 const far = (namespace) => workload('Deployment', 'far', {}, {}, { namespace });
 const paying = { namespaceSelector: { matchLabels: { paid: 'true' } } };
 const namespace = (labels) => ({
@@ -123,6 +127,10 @@ test.each([
   ['a class that the operator does not serve', [binding(), web, ours('operator', 'run', '--class=acme')], ['warning other-class product']],
   ['the emulator', [binding(), web, ours('emulator', 'emulator')], ['warning emulator emulator']],
 
+  ['a limit on some of the pods', [...refusing(limited(DB)), workload('Deployment', 'db', {}, { part: 'db' })], []],
+  ['a limit that selects no pod', [...refusing(limited(DB)), plain], ['warning limit-counts-nothing product']],
+  ['a limit of 0 for a part that is turned off', [...refusing(limited({ ...DB, max: 0 })), plain], []],
+  ['a limit under scheduling gates', [binding(limited()), web], ['warning limit-not-enforced product']],
   ['no gate under the policy', [...refusing(), plain, workload('Pod', 'pinned', { nodeName: 'a' })], []],
   ['hooks under the policy, covered or not', [...refusing(), plain, hook('pre-upgrade'), hook('pre-delete', {}, { app: 'other' })], []],
   ['a gate that is left on a hook under the policy', [...refusing(), hook('pre-install', GATED)], ['error gated-hook migrate']],
@@ -213,4 +221,19 @@ test('a given namespace overrides the guess', async () => {
   const { findings } = await lintText(text, { namespace: 'other' });
 
   expect(findings.map(({ rule }) => rule)).toEqual(['covers-nothing', 'gate-without-binding']);
+});
+
+test.each([
+  [limited({ max: -1 }), 'spec.plans[0].limits[0].max'],
+  [limited({ unit: 'Cores' }), 'spec.plans[0].limits[0].unit'],
+  [
+    { freePlan: { name: 'free', limits: [1, 2].map((max) => ({ name: 'a', unit: 'CPU', max })) } },
+    'spec.freePlan.limits',
+  ],
+  [{ freePlan: { name: 'free', duration: '1 month' } }, 'spec.freePlan.duration'],
+])('the bad plan %j is refused, naming %s', async (spec, field) => {
+  const { findings } = await lintText(toYaml(...refusing(spec), plain));
+  expect(findings).toMatchObject([
+    { rule: 'invalid-binding', message: expect.stringContaining(field) },
+  ]);
 });

@@ -84,6 +84,13 @@ groups:
             unless on (job, namespace, binding) licenselock:binding_at_rest
           )
       - record: licenselock:fault:reported
+        labels: { fault: over_limit }
+        expr: |
+          max by (job, namespace, binding, limit) (
+            licenselock_limit_used{job=~".*licenselock.*"} - licenselock_limit_max > 0
+            unless on (job, namespace, binding) licenselock:binding_at_rest
+          )
+      - record: licenselock:fault:reported
         labels: { fault: release_stuck }
         expr: |
           min by (job, namespace, binding) (
@@ -123,7 +130,7 @@ groups:
           )
 
       # Part 2: only the leader reports, so a failover would look like a recovery. Until a leader
-      # has settled, the faults of the last five minutes stand. That is shorter than their `for`,
+      # has settled, the faults of the last five minutes stand. That is no longer than their `for`,
       # so a fault that had passed cannot fire.
       - record: licenselock:fault
         expr: |
@@ -218,6 +225,18 @@ groups:
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
           runbook: docs/monitoring.md#licenseexpiring
           runbook_url: docs/monitoring.md#licenseexpiring
+      - alert: LicenseOverLimit
+        expr: max by (namespace, binding, limit) (licenselock:fault{job=~".*licenselock.*", fault="over_limit"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} is {{ $value }} above the limit {{ $labels.limit }} of its plan.'
+          description: >-
+            Scale down, or change to a larger plan. No running pod is stopped. To see whether new pods
+            are refused, and from when, run
+            `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
+          runbook: docs/monitoring.md#licenseoverlimit
+          runbook_url: docs/monitoring.md#licenseoverlimit
       - alert: LicenseReleaseStuck
         expr: group by (namespace, binding) (licenselock:fault{job=~".*licenselock.*", fault="release_stuck"})
         for: 15m
