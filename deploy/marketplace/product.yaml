@@ -2,7 +2,7 @@
 # Replace the chart's name with its address in your own registry.
 name: acme-web
 helm_charts:
-  - name: cr.yandex/crp0example0registry/acme/acme-web/acme-web
+  - name: registry.yandexcloud.net/crp0example0registry/acme/acme-web/acme-web
     tag: 1.2.0
     images:
       - registry: image.registry
@@ -18,15 +18,15 @@ user_values:
   - name: licenselock.bindings.web.subscription.instanceId
     title: { en: Subscription, ru: Подписка }
     description:
-      en: The subscription to lock to this installation.
-      ru: Подписка, которая будет привязана к этой установке.
-    license_id_value: { required: true }
+      en: The subscription to lock to this installation. Leave it empty for the free Community edition.
+      ru: Подписка, которая будет привязана к этой установке. Для бесплатной редакции Community оставьте поле пустым.
+    license_id_value: { required: false }
   - name: licenselock.credentials.serviceAccountKey
     title: { en: Service account key, ru: Ключ сервисного аккаунта }
     description:
-      en: The account needs license-manager.user and license-manager.subscriptionAgent on the subscription's folder.
-      ru: Аккаунту нужны роли license-manager.user и license-manager.subscriptionAgent в каталоге подписки.
-    service_account_key_value: { required: true }
+      en: Needed with a subscription. The account needs license-manager.user and license-manager.subscriptionAgent on the subscription's folder.
+      ru: Нужен при наличии подписки. Аккаунту нужны роли license-manager.user и license-manager.subscriptionAgent в каталоге подписки.
+    service_account_key_value: { required: false }
   - name: licenselock.licenseManager.region
     title: { en: Region, ru: Регион }
     description:

@@ -1,4 +1,5 @@
 # Runs the product with no cloud account, against the emulator's default subscription.
+# That is the Standard edition.
 image:
   registry: docker.io
   repository: nginxinc/nginx-unprivileged

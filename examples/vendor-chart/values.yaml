@@ -1,10 +1,14 @@
 replicas: 1
 worker:
   replicas: 1
+database:
+  replicas: 1
+audit:
+  enabled: false
 report:
   schedule: '0 3 * * *'
 image:
-  registry: cr.yandex/crp0example0registry/
+  registry: registry.yandexcloud.net/crp0example0registry/
   repository: acme/acme-web/web
   tag: 1.28-alpine
 
@@ -20,7 +24,7 @@ env:
 licenselock:
   # Marketplace looks for every image in this file, and rewrites it when the product is published.
   image:
-    registry: cr.yandex/crp0example0registry/
+    registry: registry.yandexcloud.net/crp0example0registry/
     repository: acme/acme-web/licenselock
     tag: 0.4.0
   # The operator gets only the rights that the binding below needs.
@@ -28,6 +32,7 @@ licenselock:
     minimal: true
 
   # Marketplace's install form fills in the region and the three empty values: see deploy/marketplace.
+  # A buyer who leaves the subscription and the key empty gets the free plan.
   licenseManager:
     region: ru
   clusterId: ''
@@ -35,9 +40,14 @@ licenselock:
     serviceAccountKey: ''
   bindings:
     web:
-      # Every pod of the release shares the one subscription: web, worker and the report's Jobs.
+      # Every pod of the release shares the one subscription, the report's Jobs included.
       podSelector:
         matchLabels: { app.kubernetes.io/instance: '{{ .Release.Name }}' }
+        # Other software may use the same release name, so the selector names our parts too.
+        matchExpressions:
+          - key: app.kubernetes.io/name
+            operator: In
+            values: [acme-web, acme-worker, acme-database, acme-audit, acme-report]
       # Optional. It names the lock, so a release that began with this target alone keeps its lock.
       targetRef: { kind: Deployment, name: '{{ .Release.Name }}-web' }
       subscription:
@@ -48,10 +58,41 @@ licenselock:
       replacementPolicy: SameFolder
       # Take over a lock that Marketplace, or a check like Yandex's sample, made for this cluster.
       adoptionPolicy: SameCluster
-      # While there is no licence, the API server refuses new pods.
+      # After the grace period, the API server refuses the new pods of a limit that is exceeded.
       enforcement: { mode: Gate, method: AdmissionPolicy }
-      # The first that matches. With no templateIds, basic is every other plan.
+      # The price list. Community is free, for one replica. It also applies when a subscription has ended.
+      freePlan:
+        name: community
+        entitlements: { maxUsers: '5' }
+        limits:
+          - name: replicas
+            podSelector: { matchLabels: { app.kubernetes.io/name: acme-web } }
+            unit: Pods
+            max: 1
+          - name: databases
+            podSelector: { matchLabels: { app.kubernetes.io/name: acme-database } }
+            unit: Pods
+            max: 1
+          - name: audit
+            podSelector: { matchLabels: { app.kubernetes.io/name: acme-audit } }
+            unit: Pods
+            max: 0
+      # The first entry that matches the subscription's plan applies.
       plans:
-        - { name: pro, templateIds: [f2e0example0pro], entitlements: { maxUsers: '500' } }
-        - { name: basic, entitlements: { maxUsers: '50' } }
+        # Enterprise has no limits, so it may run the audit service.
+        - name: enterprise
+          templateIds: [f2e0example0enterprise]
+          entitlements: { maxUsers: '500' }
+        # Standard allows three databases. With no templateIds, it stands for every other plan.
+        - name: standard
+          entitlements: { maxUsers: '50' }
+          limits:
+            - name: databases
+              podSelector: { matchLabels: { app.kubernetes.io/name: acme-database } }
+              unit: Pods
+              max: 3
+            - name: audit
+              podSelector: { matchLabels: { app.kubernetes.io/name: acme-audit } }
+              unit: Pods
+              max: 0
       licenseSecretName: '{{ .Release.Name }}-license'

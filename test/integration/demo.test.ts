@@ -18,6 +18,9 @@ test("the demo runs in a user's cluster, and leaves nothing there", async () => 
   expect(stdout).toMatch(
     /SubscriptionExpired[^]*denied request: .*Buy one[^]*shop-web +1\/2[^]*is free again/,
   );
+  expect(stdout).toMatch(
+    /FreePlan +community[^]*denied request: .*limit replicas[^]*Locked +standard[^]*SubscriptionExpired +community/,
+  );
   const kinds = 'namespaces,validatingadmissionpolicies,validatingadmissionpolicybindings';
   expect((await kubectl(['get', kinds])).stdout).not.toContain('licenselock-demo');
 });

@@ -23,6 +23,12 @@ const injecting = swap(/^licenselock:\n/m, '$&  gateInjection: { enabled: true }
 
 const ours = (line) => swap(/^licenselock:\n/m, `$&  ${line}\n`);
 const more = (lines) => (text) => `${text}${lines}\n`;
+const paidOnly = swap(/ {6}freePlan:\n( {8}.*\n)+/, '');
+const SECOND_BINDING = `    addon:
+      podSelector: { matchLabels: { app: addon } }
+      subscription: { instanceId: '', productIds: [addon] }
+      adoptionPolicy: SameCluster
+      enforcement: { mode: Gate, method: AdmissionPolicy }`;
 const without = (name) => swap(new RegExp(`  - name: \\S+${name}\n(    .*\n)+`), '');
 const field = (rest) =>
   more(`  - { name: replicas, title: { en: Pods }, description: { ru: Поды }, ${rest} }`);
@@ -55,7 +61,7 @@ test.each([
   ['a key', same, swap("serviceAccountKey: ''", 'serviceAccountKey: hunter2'), ['trial-value']],
   ['a subscription', same, swap("instanceId: ''", 'instanceId: mine'), ['trial-value']],
   ["the example's product", same, swap('0acme0product', '0example0product'), ['trial-value']],
-  ["the example's plan", same, swap('0acme0pro]', '0example0pro]'), ['trial-value']],
+  ["the example's plan", same, swap('0acme0enterprise]', '0example0enterprise]'), ['trial-value']],
   ['any product', same, swap(/ +productIds.*\n/, ''), ['any-product']],
   ['no adoption', same, swap(/ +adoptionPolicy.*\n/, ''), ['no-adoption']],
   ['Audit', same, swap('mode: Gate, ', ''), ['not-enforced']],
@@ -68,7 +74,9 @@ test.each([
   ['an account picker on the key', swap('account_key_value', 'account_id_value'), same, ['field-type']],
   ['a pool', (text) => text.replace('instanceId', 'folderId').replace('license_id', 'folder_id'), swap('instanceId', 'folderId'), []],
   ['a subscription as free text', swap('license_id_value', 'string_value'), same, ['weak-field']],
-  ['an optional subscription', swap('license_id_value: { required: true', 'license_id_value: { required: false'), same, ['weak-field']],
+  ['an optional subscription and key, with no free plan', same, paidOnly, ['weak-field', 'weak-field']],
+  ['a required subscription and key, with no free plan', swap(/required: false/g, 'required: true'), paidOnly, []],
+  ['an optional key, and a second binding with no free plan', same, more(SECOND_BINDING), ['missing-field', 'weak-field']],
   ['an unknown region', swap('[ru, kz]', '[ru, de]'), same, ['field-type']],
   ['a misspelt type', swap('license_id_value', 'licence_id_value'), same, ['invalid-product']],
   ['no title', swap(/ +title.*\n/, ''), same, ['invalid-product']],
