@@ -15,7 +15,10 @@ import {
 const ATTEMPTS = 50;
 const POLL_MS = 200;
 
-/** Resolves to a sentence that says what was done. */
+/**
+ * Installs or upgrades the LicenseBinding CRD, but never downgrades it. Resolves to a sentence that
+ * says what was done.
+ */
 export async function applyCrd(client: KubeClient): Promise<string> {
   for (let attempt = 1; ; attempt++) {
     try {
@@ -28,13 +31,18 @@ export async function applyCrd(client: KubeClient): Promise<string> {
       await awaitEstablished(client);
       return `The CRD ${CRD_NAME} is at revision ${CRD_REVISION}.`;
     } catch (error) {
-      // Another chart's hook wrote in between, perhaps a newer revision: look again.
+      // Another product's hook changed the CRD since we read it, perhaps to a newer revision. Read
+      // it again.
       if (!hasStatus(error, 409) || attempt === ATTEMPTS) throw error;
     }
   }
 }
 
-/** A forced apply would not do: it leaves another manager its share of a field that does not change. */
+/**
+ * Takes the CRD's schema away from field managers other than Helm, such as kubectl, which would
+ * make a Helm 4 install fail. A forced apply is not enough: if the schema does not change, the
+ * other manager stays a co-owner.
+ */
 async function disownSchema(
   client: KubeClient,
   installed: InstalledCrd | undefined,
@@ -48,8 +56,9 @@ async function disownSchema(
 }
 
 /**
- * Helm 4 applies its own copy over the CRD at each install, and fails if another manager owns the
- * schema. So the schema is written as `helm`, and the revision under our name, where Helm leaves it.
+ * At each install, Helm 4 applies the chart's copy over the CRD, and fails if another field manager
+ * owns the schema. So the schema is applied as the manager `helm`. The revision annotation is
+ * applied as `licenselock`, so that Helm's next apply does not remove it.
  */
 async function applyOver(client: KubeClient, installed: InstalledCrd | undefined): Promise<void> {
   const {

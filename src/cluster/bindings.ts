@@ -32,8 +32,9 @@ export async function defaultClusterId(client: KubeClient): Promise<string> {
 }
 
 /**
- * For commands that run beside an operator. Its chart may have given it a cluster ID that the
- * person at the keyboard does not know, and that ID shows in the resource IDs that it reported.
+ * The cluster ID that the operator uses, for commands such as `locks orphans`. The chart may have
+ * given the operator an ID that the person at the keyboard does not know. It is the first part of
+ * the resource IDs in the bindings' status, so it is read from there.
  */
 export async function operatorsClusterId(
   client: KubeClient,

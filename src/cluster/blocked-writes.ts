@@ -7,9 +7,15 @@ import { printable } from '../text/printable.ts';
 import { Repeats } from './repeats.ts';
 import { BlockedError, type Degraded, type Write, type Writes } from './writes.ts';
 
-/** How long a reconcile waits for a write. After that it goes on, and the answer wakes it again. */
+/**
+ * How long a reconcile waits for a write. After that it goes on without the answer, and is queued
+ * again when the answer comes.
+ */
 export const PATIENCE_MS = 2000;
-/** A webhook that fails open takes 10 s by default, and that is no reason to alarm anyone. */
+/**
+ * A slow write is reported only after this long. A dead webhook with failurePolicy: Ignore delays a
+ * write by 10 s, and then lets it through.
+ */
 const REPORT_HANG_AFTER_MS = 15_000;
 const RETRY: Backoff = { firstMs: 1000, maxMs: 30_000 };
 
@@ -17,7 +23,10 @@ interface BlockedWrite {
   write: Write;
   /** When the request that is still unanswered was sent. */
   sentAt?: number;
-  /** Why, once that is worth reporting. It stays until the write succeeds, or the status would flap. */
+  /**
+   * The cause, once it is to be shown in the Degraded condition. It stays until the write succeeds:
+   * to clear it at each retry would make the condition come and go.
+   */
   cause?: string;
   status?: number;
   failures: number;
@@ -32,8 +41,9 @@ export interface BlockedWritesOptions {
 }
 
 /**
- * Keeps one write that hangs, is refused or is fought over from stopping the others, and says why
- * on the bindings concerned. Every write of a reconcile goes through here.
+ * Every write of a reconcile goes through here. If one write hangs, is refused, or keeps being
+ * undone by another tool, it is retried with back-off while the other writes go ahead. The cause
+ * appears in the Degraded condition of the bindings concerned.
  */
 export class BlockedWrites {
   readonly #options: BlockedWritesOptions;
@@ -72,7 +82,10 @@ export class BlockedWrites {
     };
   }
 
-  /** The gravest trouble, and how much more there is. */
+  /**
+   * The binding's Degraded condition. It describes the gravest blocked write, and says whether
+   * there are others.
+   */
   degraded(binding: Named): Degraded | undefined {
     const all = [...(this.#byBinding.get(keyOf(binding)) ?? [])];
     for (const reason of all.length > 0 ? DEGRADED_REASONS : []) {
@@ -120,14 +133,16 @@ export class BlockedWrites {
   #fail(owner: string, write: Write, error: unknown): void {
     const before = this.#byOwner.get(owner)?.get(idOf(write));
     const answered = error instanceof ApiError && (error.status !== undefined || error.timedOut);
-    // A conflict is mended by reading again, and with no connection there is nowhere to report.
+    // These errors are not reported in Degraded. A conflict goes away when the reconcile reads the
+    // object again. With no connection or no valid login, the status could not be written either.
     if (!answered || !write.reason || hasStatus(error, 401, 409)) {
       if (before) this.#update(owner, write, { sentAt: undefined, retryAt: 0 });
       throw error;
     }
     const { status } = error;
     const failures = (before?.failures ?? 0) + 1;
-    // A webhook's words may differ at each attempt, and each new message would be a status write.
+    // Keep the first message. A webhook's message may differ at each attempt, as with a request ID,
+    // and each new message would cost a status write.
     const earlier = failures > 1 && before?.status === status ? before : undefined;
     const cause = earlier?.cause ?? causeOf(error, write);
     const retryAt = this.#options.now() + backoffDelay(RETRY, failures);

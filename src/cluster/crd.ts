@@ -37,13 +37,19 @@ export function readCrd(client: KubeClient): Promise<InstalledCrd | undefined> {
   return client.get<InstalledCrd>(CRD_PATH);
 }
 
-/** The chart's lenient copy has none. */
+/**
+ * The CRD's revision annotation. The copy in the chart's crds/ folder has none, since it validates
+ * nothing.
+ */
 export function revisionOf(crd: InstalledCrd | undefined): number | undefined {
   const revision = crd?.metadata.annotations?.[CRD_REVISION_ANNOTATION] ?? '';
   return /^\d+$/.test(revision) ? Number(revision) : undefined;
 }
 
-/** The field managers, such as `kubectl apply`, whose hold on the schema fails a Helm 4 install. */
+/**
+ * The field managers, such as kubectl, that own the CRD's schema and so would make a Helm 4 install
+ * fail.
+ */
 export function conflictingManagers(crd: InstalledCrd | undefined): string[] {
   return (crd?.metadata.managedFields ?? []).filter(conflicts).map(({ manager }) => manager);
 }

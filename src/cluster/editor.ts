@@ -18,7 +18,10 @@ import type { ClusterView } from '../model/objects/view.ts';
 import { unlessBlocked, WRITE_DEADLINE_MS, type Write, type Writes } from './writes.ts';
 import { commandToApplyCrd } from './crd.ts';
 
-/** The reconcile was working from an old picture. It is answered as a write conflict is. */
+/**
+ * An object has changed since the reconcile read it. Like a write conflict, this makes the
+ * reconcile start again.
+ */
 export class StaleError extends ApiError {
   constructor(what: string) {
     super(`${what} has changed`, { status: 409 });
@@ -52,12 +55,18 @@ export class BindingEditor {
     return this.#binding;
   }
 
-  /** An editor of another binding, whose writes count as this reconcile's. */
+  /**
+   * An editor for another binding, such as a peer that takes over a lock. Its writes belong to the
+   * same reconcile.
+   */
   of(other: Binding): BindingEditor {
     return new BindingEditor({ client: this.#client, view: this.#view }, this.writes, other);
   }
 
-  /** Stores the change, and the finalizer with it. Writes nothing if both are there. */
+  /**
+   * Stores the change in the ledger annotation, and adds our finalizer in the same write. Writes
+   * nothing if the binding already has both.
+   */
   async writeLedger(change: Partial<Ledger> = {}): Promise<void> {
     const { ledger, finalizers, name } = this.#binding;
     const changed = { ...ledger, ...change };
@@ -68,7 +77,8 @@ export class BindingEditor {
       finalizers: protectedAlready ? undefined : [...finalizers, RELEASE_FINALIZER],
       annotations: { [LEDGER_ANNOTATION]: text },
     };
-    // The times differ at each attempt, and would hide that another tool keeps erasing the ledger.
+    // The timestamps are left out. They differ at each attempt, so the writes would never look like
+    // repeats when another tool keeps erasing the ledger.
     const content = JSON.stringify([protectedAlready, text?.replace(/"at":\d+/g, '')]);
     const what = `put its finalizer and ledger on LicenseBinding ${name}`;
     await this.#run({ what, reason: 'FinalizerBlocked', content }, () => this.#patch('', metadata));
@@ -97,8 +107,8 @@ export class BindingEditor {
   async removeFinalizer(onWritten?: () => void): Promise<void> {
     const finalizers = this.#binding.finalizers.filter((it) => it !== RELEASE_FINALIZER);
     const what = `remove its finalizer from LicenseBinding ${this.#binding.name}`;
-    // With the last finalizer the binding goes, so the API server can be spared the third of its
-    // work that tracks who owns which field.
+    // Removing the last finalizer deletes the binding, so its managedFields no longer matter. To
+    // clear them saves the API server a third of the work of this write.
     const managedFields = finalizers.length === 0 ? [{}] : undefined;
     await this.#run({ what, reason: 'FinalizerBlocked' }, async () => {
       await this.#patch('', { finalizers, managedFields });
@@ -110,7 +120,8 @@ export class BindingEditor {
   async confirm(): Promise<void> {
     const found = await this.#client.get<KubeObject>(this.#path, { accept: METADATA });
     if (found?.metadata.resourceVersion === this.#binding.resourceVersion) return;
-    // The watch may have stalled, and the next reconcile should not wait for it.
+    // Put the newer version into the cache. The watch may have stalled, and the next reconcile
+    // would then start from the old version again.
     const live = found && (await this.#client.get<RawBinding>(this.#path));
     if (live) this.#view.bindings.advance(toBinding(live, this.#view.installation, this.#binding));
     throw new StaleError(`LicenseBinding ${this.#binding.name}`);
@@ -132,7 +143,10 @@ export class BindingEditor {
     );
   }
 
-  /** Only a field that `status` names is removed, so those that a newer version wrote are left alone. */
+  /**
+   * A field is removed only if `status` has its key, with the value undefined. So the fields that a
+   * newer operator wrote survive a rollback.
+   */
   #statusPatch(status: BindingStatus): object | undefined {
     const patch = mergePatch(this.#binding.status, status) ?? {};
     const known = Object.entries(patch).filter(([field]) => field in status);

@@ -14,7 +14,10 @@ import {
   type Workload,
 } from '../model/objects/workload.ts';
 
-/** What has to be asked of the API server itself, because the view may be stale or lacks it. */
+/**
+ * Reads that go straight to the API server, because the cache may be stale or does not keep the
+ * answer.
+ */
 
 /** Whether the API server still shows the workload as the view has it. */
 export async function isCurrent(

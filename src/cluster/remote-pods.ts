@@ -17,27 +17,31 @@ export interface WatchOptions {
 }
 
 /**
- * What a `namespaceSelector` needs in the view: the namespaces, and the pods in those that the operator
- * does not serve. It runs only while a binding has one, since only then does the chart grant the rights.
+ * Watches what a `namespaceSelector` needs: the labels of all namespaces, and the pods of the
+ * namespaces that the operator does not otherwise watch. It runs only while a binding has a
+ * `namespaceSelector`, since only then does the chart grant the rights.
  */
 export class RemotePods {
   readonly #stop = new AbortController();
   readonly #store = new Store<Pod>();
   readonly #view: ClusterView;
   readonly #pods: Reflector<RawPod, Pod> | undefined;
-  /** Resolves to whether the operator may read them. */
+  /** Resolves once the first lists are in: to false if RBAC refused them. */
   readonly started: Promise<boolean>;
 
   constructor({ client, view, namespaces, log }: WatchOptions, ending: AbortSignal) {
     this.#view = view;
-    // A reflector empties its store of all that it has not listed, so this one cannot have the view's.
+    // A reflector deletes from its store every object that it has not listed. Given `view.pods`,
+    // this one would delete the pods of the served namespaces. So it has a store of its own, which
+    // is copied.
     this.#store.onChange((before, after) => {
       if (after) view.pods.set(after);
       else if (before) view.pods.delete(keyOf(before));
     });
     const project = (raw: RawPod): Pod | undefined => {
       const pod = namespaces.includes(raw.metadata.namespace) ? undefined : toPod(raw);
-      // Its gate, if it has one, is the affair of a binding that this operator cannot see.
+      // If the pod has a gate, that is for a binding in its own namespace, and another operator
+      // will lift it.
       const remote = pod && { ...pod, remote: true, gated: false, required: false };
       return remote && isNeeded(view, remote) ? remote : undefined;
     };
@@ -62,7 +66,7 @@ export class RemotePods {
     );
   }
 
-  /** Fetches the pods that were dropped until a binding came. */
+  /** Lists the pods of a new binding. The watch dropped them while no binding selected them. */
   async backfill(query: Query): Promise<void> {
     await this.#pods?.backfill('', query);
   }

@@ -1,20 +1,26 @@
 import { backoffDelay, type Backoff } from '../async/backoff.ts';
 import { fingerprint } from '../model/objects/identity.ts';
 
-/** A person who edits by hand gets this many repairs at once. */
+/**
+ * A write is repeated at once this many times, so that an edit by hand is repaired without delay.
+ */
 const FREE_REPEATS = 5;
 const FIGHT: Backoff = { firstMs: 1000, maxMs: 60_000 };
 const FORGET_MS = 2 * FIGHT.maxMs;
 
-/** Notices a fight with another controller: the same write, needed again and again. */
+/**
+ * Notices that another controller keeps undoing one of our writes, because the same content has to
+ * be written again and again. Further repeats are then delayed, so that the two do not flood the
+ * API server.
+ */
 export class Repeats {
-  /** By write, oldest first. */
+  /** The latest success of each write, by its ID. The oldest comes first. */
   readonly #recent = new Map<
     string,
     { digest: string; count: number; at: number; calmAt: number }
   >();
 
-  /** The write succeeded. */
+  /** Call it after a write has succeeded. */
   note(id: string, content: string | undefined, now: number): void {
     for (const [old, { at }] of this.#recent) {
       if (now - at < FORGET_MS) break;
@@ -29,7 +35,10 @@ export class Repeats {
     this.#recent.set(id, { digest, count, at: now, calmAt });
   }
 
-  /** When this very write may be made again. */
+  /**
+   * The earliest time at which the same content may be written again. Other content may be written
+   * at once.
+   */
   calmAt(id: string, content: string | undefined): number {
     const recent = this.#recent.get(id);
     return recent?.calmAt && recent.digest === fingerprint(content ?? '', 12) ? recent.calmAt : 0;

@@ -14,7 +14,10 @@ export function secretWrite(binding: Binding, reason: Write['reason'], what: str
   return { what, subject: binding.uid, reason, bindings: [binding], explain: withoutSecretData };
 }
 
-/** For `.catch()` on the read that a write needs: if the read is refused, the write is blocked. */
+/**
+ * For `.catch()` on a read of the Secret that is about to be written. If RBAC refuses the read,
+ * that is reported as a failure of the write.
+ */
 export function blocking(writes: Writes, write: Write): (error: unknown) => Promise<undefined> {
   return async (error) => {
     if (!hasStatus(error, 403)) throw error;
@@ -51,7 +54,8 @@ export async function storeSecret(
     });
   } catch (error) {
     if (!hasStatus(error, 403) || !error.message.includes(' cannot create resource ')) throw error;
-    // A POST has no name in its path, so a right to create by name works only for an apply.
+    // With rbac.minimal, the right to create is limited to this Secret's name. RBAC cannot see the
+    // name in a POST, but it can in a server-side apply, which also creates.
     const options = {
       body,
       deadlineMs,
@@ -69,7 +73,10 @@ export async function deleteSecret(client: KubeClient, { metadata }: RawSecret):
     .catch(ignoring(404));
 }
 
-/** The parts of a refusal that the API server words itself. */
+/**
+ * The parts of an error message that come from the API server itself, and so cannot hold a Secret's
+ * data.
+ */
 const OWN_WORDS = [
   /^secrets ("[^"]*" )?is forbidden: (User|exceeded quota|unable to create new content).*/,
   /^admission webhook "[^"]*" denied the request/,

@@ -13,11 +13,14 @@ export interface Write {
   subject: string;
   /** For the condition `Degraded`. The status write has none, since it could not report on itself. */
   reason?: DegradedReason;
-  /** Where a failure is reported. */
+  /** The bindings whose Degraded condition shows a failure of this write. */
   bindings: Named[];
-  /** What is written. The same again and again means that someone undoes it. */
+  /**
+   * What is written. If the same content has to be written again and again, another tool is undoing
+   * it.
+   */
   content?: string;
-  /** Makes the API server's message fit to show. */
+  /** Replaces the API server's error message, for a write whose errors could quote secret data. */
   explain?: (error: ApiError) => string;
 }
 
@@ -37,22 +40,34 @@ export class BlockedError extends Error {
   }
 }
 
-/** For `.catch()`, where the rest can go on without the write. */
+/**
+ * For `.catch()` on a write that the rest of the reconcile can do without. It swallows only
+ * `BlockedError`.
+ */
 export function unlessBlocked(error: unknown): undefined {
   if (error instanceof BlockedError) return undefined;
   throw error;
 }
 
-/** One reconcile's way to write. */
+/** The object through which one reconcile makes all its writes to Kubernetes. */
 export interface Writes {
   /** Throws `BlockedError`, or whatever `send` throws for a conflict or a lost connection. */
   run(write: Write, send: () => Promise<void>): Promise<void>;
-  /** Whether `run` would send nothing now. To ask counts as still wanting the write. */
+  /**
+   * Whether `run` would send nothing now, because the write is unanswered or waits for its retry.
+   * Calling this keeps `settle` from forgetting the write.
+   */
   isHeldBack(write: Write): boolean;
   /** Whether `run` has thrown `BlockedError` for a write with this reason. */
   wasBlocked(reason: Write['reason']): boolean;
-  /** Whether the API server refused this write at its last try, as opposed to failing. */
+  /**
+   * Whether the last try got a 4xx answer, which shows that the write was not made. After a timeout
+   * or a 5xx, it may have been.
+   */
   wasRefused(write: Write): boolean;
-  /** Forgets the blocked writes that were no longer wanted. Returns when the others need attention. */
+  /**
+   * Call it at the end of a reconcile. It forgets the blocked writes that this reconcile did not
+   * ask for again, and returns when the next retry or report is due.
+   */
   settle(): number;
 }

@@ -95,7 +95,8 @@ export function lapsesOf(
   const wasValid = new Map(status.locks?.flatMap((it) => (it.valid ? [[it.seat ?? 0, it]] : [])));
   const stillValid = new Set(locks.flatMap((it) => (it.valid ? it.instanceId : [])));
   const enforced = conditionOf(status, 'Enforced');
-  // Nobody was warned while the binding only audited, so the grace period starts over.
+  // Under Audit nobody was told of a deadline, so the grace period starts when enforcement is
+  // turned on.
   const restart = enforces(binding) && !enforced && { since: toTimestamp(now), held: undefined };
   // A seat that was never licensed gets a grace period once it has running pods. If new pods were held
   // already, a hook's pod that is let in must not earn the held pods that grace period.
@@ -108,7 +109,8 @@ export function lapsesOf(
   const begin = (seat: number, hasPods: boolean): Lapse | undefined => {
     const lost = wasValid.get(seat);
     const since = toTimestamp(now);
-    // A seat whose subscription moved to another seat has lost nothing that was paid for.
+    // A seat that has lost a valid lock gets a grace period. That is not so if its subscription has
+    // only moved to another seat, since then nothing that was paid for has ended.
     if (wasCovered(seat) && !(lost && stillValid.has(lost.instanceId)))
       return { seat, since, templateId: lost?.templateId, templateName: lost?.templateName };
     if (!hasPods || isFree) return undefined;
