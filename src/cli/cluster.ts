@@ -6,7 +6,7 @@ import { dnsLabel, flag } from './flags.ts';
 export interface ScopeOptions {
   namespace?: string;
   allNamespaces?: boolean;
-  /** Only where the command has -l. */
+  /** A label selector. Only some commands have the flag -l. */
   selector?: string;
 }
 
@@ -17,7 +17,11 @@ export interface InstallationOptions {
 
 export { dnsLabel };
 
-/** As in kubectl. They have no variables: a pod's Services set variables with names like theirs. */
+/**
+ * kubectl's flags for logging in to a cluster. Unlike our other flags, they cannot be set by
+ * LICENSELOCK_* variables, because Kubernetes puts variables with such names into a pod for each
+ * Service called licenselock-something.
+ */
 const LOGIN_FLAGS = [
   '--cluster <name>',
   '--user <name>',
@@ -52,8 +56,8 @@ export function addKubeconfigOptions(command: Command): Command {
 }
 
 /**
- * As in kubectl, -A goes before -n, which an alias may have supplied. A command that changes all it
- * finds refuses the two together.
+ * Adds -n and -A. For a read-only command, -A wins over -n as in kubectl, since -n may come from a
+ * shell alias. A command that changes everything it finds refuses the two together.
  */
 export function addScopeOptions(command: Command, { readOnly = false } = {}): Command {
   const all = new Option('-A, --all-namespaces', 'every namespace');
@@ -66,7 +70,10 @@ export function addScopeOptions(command: Command, { readOnly = false } = {}): Co
     .addOption(readOnly ? all : all.conflicts('namespace'));
 }
 
-/** An alias may give every command a namespace and a context. As in kubectl, one that needs none ignores them. */
+/**
+ * Makes a command that needs no cluster accept and ignore -n, --context and --kubeconfig, as
+ * kubectl does. A user's shell alias may add these flags to every command.
+ */
 export function tolerateScope(command: Command): Command {
   for (const child of command.commands) tolerateScope(child);
   if (command.commands.length > 0) return command;

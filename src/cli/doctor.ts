@@ -67,7 +67,8 @@ export function doctorCommand(): Command {
 }
 
 async function doctor(words: string[], options: DoctorOptions, command: Command): Promise<void> {
-  // A vendor's chart derives its class, so the person asking is unlikely to know it.
+  // Without --class, every class is checked. An embedded chart generates its class name, so the
+  // person who runs `doctor` is unlikely to know it.
   const className = command.getOptionValueSource('class') === 'default' ? undefined : options.class;
   const names = namesOf(KIND, words);
   const examined = await examine({

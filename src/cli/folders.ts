@@ -14,7 +14,10 @@ export function folderOption(description: string): Option {
 export const listedFoldersOption = (): Option =>
   folderOption("a cloud folder; may be repeated (default: those of the cluster's bindings)");
 
-/** The License Manager lists by folder alone. */
+/**
+ * The cloud folders to search: those given with --folder-id, or else those that the bindings name.
+ * The License Manager can list subscriptions only within a folder, so having none is an error.
+ */
 export function foldersOf({ folderId }: FolderOptions, bindings: Binding[] = []): string[] {
   const folders =
     folderId ??

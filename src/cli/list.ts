@@ -12,9 +12,9 @@ export interface Listing<T> {
   columns: Columns<T>;
   /** What `-o wide` adds. */
   wide?: Columns<T>;
-  /** For `-o name`. */
+  /** The text that `-o name` prints for an item. */
   nameOf: (item: T) => string;
-  /** The remark when there are no items. */
+  /** The message to print if the list is empty. */
   none: string;
 }
 
@@ -37,8 +37,9 @@ export function printList<T>(
 }
 
 /**
- * Prints objects that were asked for by name: each in full, or as a list in the formats that only
- * lists have. For a program, one name gives one object, and several give `items`.
+ * Prints objects that the user asked for by name. By default each is described in full, but `-o
+ * wide` and `-o name` print a list. In JSON and YAML, one name gives one object and several give
+ * `{items: [...]}`, as in kubectl.
  */
 export function printNamed<T extends object>(
   options: ListOptions,

@@ -30,7 +30,10 @@ interface Opening extends Pick<ConnectOptions, 'log' | 'onCall'> {
   forgiveBadFile?: boolean;
 }
 
-/** Checks the flags and their files, and contacts nothing. */
+/**
+ * Checks the flags, reads the key or token file, and sets up the client. It makes no network call
+ * yet.
+ */
 export function openMarketplace(
   options: MarketplaceOptions,
   { forgiveBadFile = false, ...hooks }: Opening,

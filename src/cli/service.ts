@@ -49,7 +49,10 @@ export function serviceCommand(
   return addMarketplaceOptions(command);
 }
 
-/** Runs `work` as the account that the flags name. A call that fails ends in what to do about it. */
+/**
+ * Runs `work` with the cloud credentials that the flags give. If a call to the service fails,
+ * advice on how to mend that is added to the error's message.
+ */
 export async function withService(
   options: MarketplaceOptions,
   work: (service: LicenseManager) => Promise<void>,

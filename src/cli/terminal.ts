@@ -3,7 +3,10 @@ import { createInterface } from 'node:readline/promises';
 import { printable } from '../text/printable.ts';
 import { UsageError } from './flags.ts';
 
-/** Every line goes through here, so that nothing from the cluster or the cloud can steer the terminal. */
+/**
+ * Prints lines on standard output, without control characters. Commands print all text through
+ * this, so that a name from the cluster or the cloud cannot send escape sequences to the terminal.
+ */
 export function say(...lines: string[]): void {
   for (const line of lines) {
     const indent = /^ */.exec(line)?.[0] ?? '';

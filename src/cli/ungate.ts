@@ -39,7 +39,8 @@ export function ungateCommand(): Command {
     .addOption(selectorOption('only pods with these labels'))
     .addOption(dryRunOption('show the pods, and change nothing'))
     .addOption(outputOption('name'))
-    // It asks nothing, as it releases no lock; but a script that passes --yes must not fail on it.
+    // `ungate` asks for no confirmation, since it releases no lock. It accepts --yes all the same,
+    // so that a script that passes it does not fail.
     .addOption(yesOption().hideHelp())
     .addHelpText('after', EXAMPLES)
     .action(ungate);

@@ -19,7 +19,7 @@ export interface Cloud {
   credentials: Credentials;
 }
 
-/** An account to try, or why it cannot be tried. */
+/** A cloud account that `doctor` can test, or the finding that says why it cannot. */
 export type Candidate = Account | Finding;
 
 /** With no subscription named, a key is needed only until an earlier lock is released. */
@@ -48,7 +48,7 @@ export function ownAccount(
   };
 }
 
-/** The keys that bindings bring in `spec.credentialsRef`. */
+/** The cloud accounts of the bindings that have a key of their own, in `spec.credentialsRef`. */
 export async function tenantAccounts(
   client: KubeClient,
   { marketplace, credentials }: Cloud,
@@ -61,7 +61,8 @@ export async function tenantAccounts(
     if (!spec.credentialsRef) continue;
     const secret = { namespace, name: spec.credentialsRef.name };
     const name = `the key in the Secret ${keyOf(secret)}`;
-    // That the caller may not read it is no fault of the installation.
+    // If the person who runs `doctor` may not read the Secret, the check is skipped and not failed:
+    // the operator may well be able to read it.
     const allowed = await client.get(pathOf(SECRETS, secret)).then(() => true, ignoring(403));
     candidates.push(
       allowed

@@ -16,10 +16,17 @@ import { quotedCommand } from '../text/command-line.ts';
 import { failed, ok, warning, type Finding } from './finding.ts';
 import { groupBy } from '../text/group-by.ts';
 
-/** Longer than a first check can take. */
+/**
+ * A new binding that still has no status after this long is reported as failed. A running operator
+ * would have answered by then.
+ */
 const ANSWER_PATIENCE_MS = 60_000;
 
-/** What the operator itself has reported: it may have other credentials and another network. */
+/**
+ * Judges the bindings by the status that the operator wrote. `doctor` also calls the cloud itself,
+ * but may do so with other credentials and from another network, so only the status shows what the
+ * operator meets.
+ */
 export function judgeBindings(bindings: Binding[], now: number): Finding[] {
   const answered = bindings.filter(isAnswered);
   const checked = answered.filter(({ spec }) => !spec.suspend);
@@ -54,7 +61,8 @@ export function judgeNames(names: string[], found: Binding[]): Finding[] {
 function unanswered(bindings: Binding[], now: number): Finding[] {
   const waiting = bindings.filter((binding) => !isAnswered(binding));
   return [...groupBy(waiting, ({ spec }) => spec.className)].map(([className, group]) => {
-    // When a spec was edited is not known, so only a binding that was never answered is overdue.
+    // Kubernetes does not record when a spec was edited, so an unanswered edit may be only a second
+    // old. Only a binding that has had no answer since its creation can be called overdue.
     const overdue = group.some(
       ({ status, createdAt }) =>
         status.observedGeneration < 0 && now - createdAt > ANSWER_PATIENCE_MS,

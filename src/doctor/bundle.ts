@@ -16,7 +16,10 @@ const LOG_LINES = 1000;
 const MAX_EVENTS = 1000;
 const MAX_TEXT = 4000;
 const PEM_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY-----[^]*?(-----END [A-Z ]*PRIVATE KEY-----|$)/g;
-/** The start of a log may fall in the middle of a key. */
+/**
+ * Matches one line of a PEM key. We fetch only the end of a log, which may begin in the middle of a
+ * key, after the BEGIN line that PEM_KEY needs.
+ */
 const PEM_LINE = /^[A-Za-z0-9+/=]{16,}$/gm;
 const URL_LOGIN = /(?<=:\/\/)[^/\s]*@/g;
 
@@ -35,8 +38,8 @@ type RawEvent = KubeObject &
   };
 
 /**
- * What the vendor's support needs, in one file. It is made of named fields, and never of whole
- * objects: annotations, variables and a pod's spec are where people leave secrets.
+ * Collects what the vendor's support needs into one file. It copies chosen fields and never whole
+ * objects, because people put secrets into annotations, variables and pod specs.
  */
 export async function collectBundle(examined: Examined): Promise<Bundle> {
   const json = JSON.stringify(await new Collector(examined).collect(), (_, value: unknown) =>
@@ -45,7 +48,10 @@ export async function collectBundle(examined: Examined): Promise<Bundle> {
   return JSON.parse(json) as Bundle;
 }
 
-/** The operator logs none, but a crash or a credential plugin writes to the same stream. */
+/**
+ * Removes keys, tokens and passwords from text. The operator never logs them, but a crash or a
+ * kubeconfig's credential plugin may write them into the same log.
+ */
 function withoutCredentials(text: string): string {
   return redact(
     text.replace(PEM_KEY, '[redacted]').replace(URL_LOGIN, '[redacted]@'),
@@ -138,7 +144,8 @@ class Collector {
         accept: '*/*',
       }),
     );
-    // An operator for many namespaces also logs about other people's products.
+    // An operator that serves many namespaces also logs about other teams' products. Those lines
+    // are left out.
     const isInScope = (line: string): boolean =>
       !namespace || (parseJsonObject(line)?.namespace ?? namespace) === namespace;
     return text
@@ -171,7 +178,10 @@ class Collector {
       .slice(-MAX_EVENTS);
   }
 
-  /** A bundle is wanted most when things are broken, so a part that cannot be had ends nothing. */
+  /**
+   * Reads one part of the bundle. If that fails, the bundle notes what is missing and goes on,
+   * since a bundle is needed most when things are broken.
+   */
   async #try<T>(
     what: string,
     command: string,
@@ -197,7 +207,7 @@ function lastExitOf(container: V1ContainerStatus | undefined): object | undefine
 function describeBinding(binding: Binding): object {
   const { namespace, name, generation, finalizers, spec, invalid, ledger, status } = binding;
   const { claim } = spec.subscription;
-  // `resourceInfo` is free text about a customer.
+  // `resourceInfo` is left out, because it is free text that may hold a customer's personal data.
   const subscription = {
     ...spec.subscription,
     claim: claim && { ...claim, resourceInfo: undefined },
@@ -209,7 +219,8 @@ function describeBinding(binding: Binding): object {
     createdAt: toTimestamp(binding.createdAt),
     deletedAt: binding.deletedAt && toTimestamp(binding.deletedAt),
     finalizers,
-    // The values of a plan's entitlements go into a Secret.
+    // Entitlements are left out. The operator publishes them only in a Secret, so they may be
+    // confidential.
     spec: invalid
       ? undefined
       : {

@@ -15,7 +15,7 @@ import { BLIND_PROBE, type Probe } from './probes.ts';
 const CONNECT_MS = 5000;
 
 export interface Account {
-  /** Such as `the key file key.json`. */
+  /** How findings name the account, such as "the key in key.json". */
   name: string;
   service: LicenseManager;
   probes: Probe[];
@@ -30,7 +30,8 @@ export async function checkCloud(accounts: Account[], endpoints: Endpoints): Pro
       findings.push(...(await checkAccount(account)));
     } catch (error) {
       if (!(error instanceof MarketplaceError)) throw error;
-      // Every further account would only wait for the same endpoint.
+      // Any other error than a refused key means that the endpoint cannot be reached. The remaining
+      // accounts would only time out in the same way, so they are not tried.
       if (error.code !== 'UNAUTHENTICATED') return [...findings, unreachable(error, endpoints)];
       findings.push(refused(account, error));
     }
@@ -94,7 +95,10 @@ function unreachable(error: MarketplaceError, { iam, marketplace }: Endpoints): 
   return failed('Endpoints', `${what} failed: ${error.message}`, remedyFor(error));
 }
 
-/** Only a write leads to a call there, so a connection is all that can be tried. */
+/**
+ * Checks that the operation service accepts a TCP connection. That service is called only after a
+ * lock is created or deleted, and `doctor` changes nothing, so it cannot make a real call.
+ */
 async function checkOperations({ operation, marketplace }: Endpoints): Promise<Finding[]> {
   const url = new URL(operation);
   if (operation === marketplace || proxyFor(url)) return [];

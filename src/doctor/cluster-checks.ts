@@ -19,9 +19,9 @@ export interface Question {
   namespace: string | undefined;
   /** Absent for all. */
   className: string | undefined;
-  /** Of bindings. Empty for all. */
+  /** The names of the bindings to check. The list is empty for all bindings. */
   names: string[];
-  /** For the bindings' labels. */
+  /** A label selector that the bindings must match. */
   selector: string | undefined;
   serviceAccount: Named | undefined;
   hasClusterId: boolean;
@@ -109,13 +109,16 @@ async function checkOperators(
   return [warning('Operator', detail, `Check -n and --class. ${other}`)];
 }
 
-/** The account that was asked about; else the operators' own; else the caller's. */
+/**
+ * Chooses whose rights to check: the ServiceAccount given with --service-account, else those of the
+ * operators that were found, else the account of the person who runs `doctor`.
+ */
 function setupsOf(cluster: Cluster, question: Question, operators: Installed[]): Setup[] {
   const { serviceAccount, namespace, hasClusterId } = question;
   const known = operators.filter(
     (it) => !serviceAccount || keyOf(it.serviceAccount) === keyOf(serviceAccount),
   );
-  // One that is leaving gives up its rights as it goes.
+  // An operator that is being removed deletes its own roles, so missing rights are no fault there.
   if (known.length > 0) return known.filter((it) => !it.leaving);
   return [
     {

@@ -7,19 +7,24 @@ import { checkCloud } from './cloud.ts';
 import { checkCluster, type ClusterChecks, type Question } from './cluster-checks.ts';
 import { failed, type Finding } from './finding.ts';
 
-/** Either side may fail to open. That is a finding, and the other side is checked all the same. */
+/**
+ * What `doctor` is asked to examine. If the cluster cannot be reached, that becomes a finding and
+ * the cloud is still checked, and the other way round.
+ */
 export interface Request {
   openCluster: () => Cluster;
   openCloud: () => Cloud;
   questionFor: (cluster: Cluster) => Question;
-  /** Cloud folders to try the roles on, beside those of the bindings. */
+  /**
+   * Cloud folders on which to test the account's roles, in addition to the folders of the bindings.
+   */
   folders: string[];
 }
 
 export interface Examined extends ClusterChecks {
   /** Absent when the cluster could not be reached. */
   client?: KubeClient;
-  /** Absent for all. */
+  /** The namespace that was examined. It is absent if all were. */
   namespace?: string;
 }
 

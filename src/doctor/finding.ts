@@ -4,7 +4,10 @@ export interface Finding {
   result: 'ok' | 'warning' | 'failed' | 'skipped';
   detail: string;
   fix?: string;
-  /** For pods at the gate: why they wait, as one word for programs, and all their names. */
+  /**
+   * Set only in findings about pods that wait at the scheduling gate. `reason` is one word that
+   * scripts can match, and `pods` has all the pods' names.
+   */
   reason?: string;
   pods?: string[];
 }

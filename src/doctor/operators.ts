@@ -13,15 +13,15 @@ import { findPodFault } from './pod-faults.ts';
 
 const CLUSTER_ID_VARIABLE = 'LICENSELOCK_CLUSTER_ID';
 
-/** How an operator is run, as far as its rights depend on it. */
+/** The settings of an operator that decide which rights it needs. */
 export interface Setup {
-  /** Absent for whoever runs the command. */
+  /** If this is absent, the rights of the person who runs `doctor` are checked. */
   serviceAccount?: Named;
-  /** Its own namespace, where its Lease is. */
+  /** The namespace in which the operator runs and keeps its Lease. */
   namespace: string;
-  /** Absent where it is not known. */
+  /** The class of bindings that it serves. It is absent if no Deployment was found to tell it. */
   className?: string;
-  /** Empty for all. */
+  /** The namespaces that it serves. The list is empty if it serves all. */
   watched: string[];
   leaseName: string | undefined;
   /** The name of its Deployment, if the chart installed it. */
@@ -36,18 +36,23 @@ export interface Installed extends Setup {
   serviceAccount: Named;
   className: string;
   readyReplicas: number;
-  /** Its release is gone, and it stays to release the locks. */
+  /** Whether it has been uninstalled, and keeps running only to release its locks. */
   leaving: boolean;
   chart: string | undefined;
   image: string | undefined;
   container: string;
   args: string[];
-  /** The names alone. */
+  /**
+   * The names of its environment variables. Their values are left out, since they may be secret.
+   */
   variables: string[];
   podSelector: string;
 }
 
-/** The chart's operators that serve the namespace; `undefined` if Deployments may not be listed. */
+/**
+ * Finds the operators that our chart installed and that serve the namespace `scope`, or all of them
+ * if there is no scope. Resolves to `undefined` if the caller may not list Deployments.
+ */
 export async function findOperators(
   client: KubeClient,
   scope: string | undefined,

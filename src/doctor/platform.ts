@@ -10,7 +10,8 @@ import { failed, ok, warning, type Finding } from './finding.ts';
 const APPLY = `Run ${commandToApplyCrd()}.`;
 
 export function judgeVersion(gitVersion: string): Finding[] {
-  // Managed clusters add to the version, as in v1.32.1-abc, and write the minor as "32+".
+  // The minor version is taken from a text like v1.32.1-abc. The API's own field `minor` is less
+  // reliable: managed clusters write "32+" there.
   const minor = Number(/^v?1\.(\d+)/.exec(gitVersion)?.[1] ?? Infinity);
   const gates = warning(
     'Kubernetes',
@@ -28,7 +29,7 @@ export function judgeVersion(gitVersion: string): Finding[] {
 
 export const CRD_MISSING = failed('CRD', `${CRD_NAME} is not installed.`, APPLY);
 
-/** `crd` is absent where the caller may not read it. */
+/** `crd` is `undefined` if the caller may not read CRDs. */
 export function judgeCrd(crd: InstalledCrd | undefined): Finding[] {
   if (!crd) return [ok('CRD', `${CRD_NAME} is served. You may not read its revision.`)];
   const managers = conflictingManagers(crd);

@@ -1,10 +1,16 @@
 import type { LicenseManager } from '../marketplace/license-manager.ts';
 import type { Binding } from '../model/objects/binding.ts';
 
-/** An ID that nothing has. Its NOT_FOUND still shows that the call was let in. */
+/**
+ * An ID that does not exist. If the service answers NOT_FOUND for it, the credentials were
+ * accepted.
+ */
 const NO_SUCH_ID = 'licenselock0doctor';
 
-/** Reads that need the same roles as a binding's checks. */
+/**
+ * A few read-only calls that need the same cloud roles as the operator needs for a binding. If they
+ * succeed, those roles are granted.
+ */
 export interface Probe {
   /** What is read, such as `folder b1g…`. Absent when there is nothing real to read. */
   subject?: string;
@@ -30,13 +36,17 @@ export function folderProbe(folderId: string): Probe {
   };
 }
 
-/** Roles are granted on folders, so one probe for each is enough. */
+/**
+ * The probes for these bindings. Cloud roles are granted on a folder, so bindings in the same
+ * folder share one probe.
+ */
 export function probesFor(bindings: Binding[]): Probe[] {
   const probes = new Map<string, Probe>();
   for (const { spec, status } of bindings) {
     const { instanceId } = spec.subscription;
     const replaceable = spec.replacementPolicy === 'SameFolder';
-    // The service may forget a subscription that has ended, and only its folder matters then.
+    // The service may no longer know a subscription that has ended. The operator then only searches
+    // its folder for a replacement, so only the folder is probed.
     const ended = replaceable && status.ended?.instanceId === instanceId ? status.ended : undefined;
     const folderId = spec.subscription.folderId ?? ended?.folderId;
     const knownFolder = status.locks?.find((it) => it.instanceId === instanceId)?.folderId;
@@ -51,7 +61,10 @@ export function probesFor(bindings: Binding[]): Probe[] {
   return [...probes.values()];
 }
 
-/** A replacement is looked for in the folder, and a missing role would show only at the expiry. */
+/**
+ * If the binding may replace its subscription, the probe also lists the folder. Otherwise a missing
+ * role on the folder would be noticed only when the subscription expires.
+ */
 function subscriptionProbe(instanceId: string, replaceable: boolean): Probe {
   return {
     subject: `subscription ${instanceId}${replaceable ? ' and its folder' : ''}`,

@@ -10,7 +10,10 @@ import { remark } from '../output/format.ts';
 
 type Options = KubeconfigOptions & ScopeOptions & InstallationOptions;
 
-/** As many owners as the caller may see. Says so when that is not all of them. */
+/**
+ * Reads the bindings that the caller may see, to tell which of them owns a lock. It prints a
+ * warning if those are not all bindings of the cluster.
+ */
 export async function visibleOwners(options: Options): Promise<Owners | undefined> {
   try {
     const { client, namespace } = openCluster(options);
@@ -19,7 +22,8 @@ export async function visibleOwners(options: Options): Promise<Owners | undefine
       remark(
         `warning: you may not list bindings in all namespaces, so only those in ${only} were looked at`,
       );
-    // Bindings that an operator has served show their resource IDs, whatever the cluster's ID is.
+    // It does no harm if the cluster ID cannot be read: a binding that an operator has served has
+    // its resource IDs in its status.
     return new Owners(found, await operatorsClusterId(client, options, found).catch(() => ''));
   } catch (error) {
     remark(`warning: cannot tell which binding owns a lock, since ${messageOf(error)}`);
@@ -27,7 +31,10 @@ export async function visibleOwners(options: Options): Promise<Owners | undefine
   }
 }
 
-/** For -l: whether a binding, given as NAMESPACE/NAME, has the labels. Without -l, all passes. */
+/**
+ * Returns a test of whether a binding, given as NAMESPACE/NAME, matches the flag -l. Without -l,
+ * the test is always true.
+ */
 export async function selectedOwners(options: Options): Promise<(binding?: string) => boolean> {
   if (!options.selector) return () => true;
   const { client, namespace } = openCluster(options);

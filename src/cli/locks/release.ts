@@ -73,7 +73,8 @@ async function agree(locks: Lock[], options: ReleaseOptions): Promise<void> {
   await confirm(`Release ${count(locks.length, 'lock')}?`, options);
   if (options.yes || !owners) return;
 
-  // The question may have stood for hours.
+  // The user may have taken hours to confirm, and a binding may have adopted one of these locks
+  // meanwhile. So the bindings are read again.
   const now = await visibleOwners(options);
   const [adopter] = locks.flatMap((lock) => (owners.of(lock) ? [] : (now?.nameOf(lock) ?? [])));
   if (adopter)

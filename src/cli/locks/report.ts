@@ -3,7 +3,10 @@ import { isLive } from '../../model/license/records.ts';
 import { printFields, type Columns } from '../output/table.ts';
 import type { Owners } from '../../doctor/locks/owners.ts';
 
-/** A lock's own end time says nothing of the licence, and would only mislead. */
+/**
+ * A lock as the commands print it. Its `endTime` is left out, because readers would take it for the
+ * end of the subscription, which it is not.
+ */
 export interface LockReport extends Omit<Lock, 'endTime'> {
   binding: string | undefined;
 }

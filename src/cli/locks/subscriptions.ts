@@ -121,7 +121,10 @@ function describe(it: SubscriptionReport): void {
   });
 }
 
-/** Names each field that may be shown, so that the entitlement can never slip through. */
+/**
+ * Copies the fields to print one by one. The subscription also holds the vendor's confidential
+ * payload, which a spread of the whole object would print.
+ */
 function report(subscription: Subscription, owners: Owners | undefined): SubscriptionReport {
   const { id, folderId, productId, templateId, templateVersionId, state, autoRenew } = subscription;
   return {

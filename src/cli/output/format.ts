@@ -6,7 +6,10 @@ export interface OutputOptions {
   output: 'table' | 'wide' | 'name' | 'json' | 'yaml';
 }
 
-/** `name` is for commands that print objects, rather than findings. */
+/**
+ * The flag -o. A command that prints objects passes 'name' to offer that format too. One that
+ * prints findings does not, since findings have no names.
+ */
 export function outputOption(...more: 'name'[]): Option {
   const option = new Option('-o, --output <format>', 'how to print')
     .choices(['table', 'wide', ...more, 'json', 'yaml'])
@@ -19,13 +22,14 @@ export function isForPeople({ output }: OutputOptions): boolean {
   return output === 'table' || output === 'wide';
 }
 
-/** Prints `data` for a program, or else lets `forPeople` print it. */
+/** Prints `data` if -o asks for JSON or YAML. Otherwise it calls `forPeople`, which prints text. */
 export function print({ output }: OutputOptions, data: object, forPeople: () => void): void {
   if (output !== 'json' && output !== 'yaml') {
     forPeople();
     return;
   }
-  // JSON escapes only some of the characters that steer a terminal.
+  // Text from the cluster or the cloud may hold control characters that a terminal would act on.
+  // JSON escapes only some of them, so each string is cleaned first.
   const json = JSON.stringify(
     data,
     (_, value: unknown) => (typeof value === 'string' ? printable(value, Infinity) : value),
@@ -36,7 +40,10 @@ export function print({ output }: OutputOptions, data: object, forPeople: () => 
   );
 }
 
-/** For the person, on standard error, so that what a pipe gets stays clean. */
+/**
+ * Prints a note for the user on standard error, so that it does not mix with output that is piped
+ * to another program.
+ */
 export function remark(line: string): void {
   process.stderr.write(`${printable(line, Infinity)}\n`);
 }

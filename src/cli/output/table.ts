@@ -4,7 +4,10 @@ const COLOURS = { good: 32, warning: 33, bad: 31 };
 const GAP = '  ';
 
 export type Tone = keyof typeof COLOURS;
-/** An unknown or empty value shows as a dash, so that `awk` finds every column. `null` is a gap. */
+/**
+ * One cell of a table. `undefined` and '' are printed as a dash, so that every row has the same
+ * number of columns for `awk`. `null` is printed as blank space.
+ */
 export type Cell = string | undefined | null | { text: string; tone: Tone | undefined };
 export type Columns<T> = Record<string, (item: T) => Cell>;
 

@@ -6,7 +6,10 @@ const UNITS = [
   ['m', 60],
 ] as const;
 
-/** `in 29d` or `5m ago`: the largest unit that fits twice. */
+/**
+ * Formats a time as `in 29d` or `5m ago`. It uses the largest unit that gives at least 2, so 36
+ * hours are `36h` and not `1d`.
+ */
 export function relative(time: string, now = Date.now()): string {
   const ms = Date.parse(time) - now;
   const seconds = Math.abs(ms) / 1000;

@@ -10,14 +10,15 @@ export function asCommanderReads(program: Command, args: string[]): string[] {
   const words = args.slice(0, end);
   const path: string[] = [];
   const rest: string[] = [];
-  /** A later `=false` takes an earlier switch back. */
+  /** The last value of each switch, so that `-A -A=false` ends up off. */
   const switches = new Map<string, boolean>();
   let command = program;
 
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
     if (!/^-./.test(word)) {
       const child = command.commands.find((it) => [it.name(), ...it.aliases()].includes(word));
-      // `help status` and a misspelt command are commander's to answer.
+      // This word is no command of ours. Commander handles it: it shows the help for `help status`,
+      // and suggests a name for a misspelt command.
       if (!child && command.commands.length > 0) return [...path, word, ...words];
       (child ? path : rest).push(word);
       command = child ?? command;
@@ -34,7 +35,7 @@ export function asCommanderReads(program: Command, args: string[]): string[] {
       rest.push(`${option.long}=${value ?? impliedValue(option, words)}`);
     } else {
       switches.set(option.long, value === undefined || switchValue(name, value));
-      // `-Ao json` holds a further flag.
+      // In `-Ao json`, the letters after the switch -A are another flag, -o.
       if (attached && value === undefined) words.unshift(`-${attached}`);
     }
   }
@@ -42,7 +43,10 @@ export function asCommanderReads(program: Command, args: string[]): string[] {
   return [...path, ...on, ...rest, ...args.slice(end)];
 }
 
-/** Until the command is known, a flag may be any of its children's. */
+/**
+ * Finds a flag in this command or in any of its subcommands. A flag may come before the
+ * subcommand's name, as in `licenselock -n shop status`.
+ */
 function findOption(command: Command, name: string): Option | undefined {
   return (
     command.options.find((it) => it.long === name || it.short === name) ??
@@ -50,7 +54,10 @@ function findOption(command: Command, name: string): Option | undefined {
   );
 }
 
-/** Commander would take any next word for the value, even a pod's name. */
+/**
+ * The value of a switch that was given with no `=`. The next word is taken only if it is a boolean
+ * such as "false". Commander would take any word, even the pod's name in `ungate --dry-run web-0`.
+ */
 function impliedValue({ flags }: Option, words: string[]): string {
   const follows = flags.endsWith('[true|false]') && parseBoolean(words[0] ?? '-') !== undefined;
   return (follows ? words.shift() : undefined) ?? 'true';

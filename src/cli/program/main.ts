@@ -8,14 +8,16 @@ endOnSignalsInContainer();
 const [, script = '', ...args] = process.argv;
 const name = basename(script).startsWith('kubectl-') ? 'kubectl licenselock' : 'licenselock';
 
-// Before the operator's code is loaded, which would grow the heap for good.
+// This must run before the operator's code is loaded. Loading it with V8's default settings would
+// grow the heap, and that memory is never given back.
 if (args[0] === 'run') keepHeapSmall();
 
 // `licenselock status | head` closes the pipe early, and that is no failure.
 process.stdout.on('error', () => undefined);
 
 void execute(name, args).then(async (code) => {
-  // Watches and idle connections would keep the process alive, and an exit would cut a pipe short.
+  // We must exit explicitly, because open watches and connections would keep the process alive. But
+  // first wait until the output is flushed, or a pipe would lose its end.
   for (const stream of [process.stdout, process.stderr])
     await new Promise((done) => stream.write('', done));
   process.exit(code);

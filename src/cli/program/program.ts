@@ -7,7 +7,10 @@ import { asCommanderReads } from './arguments.ts';
 import { tolerateScope } from '../cluster.ts';
 import { UsageError } from '../flags.ts';
 
-/** Each is loaded on demand, so that an operator's memory holds no other command. */
+/**
+ * Each command is imported only when it is needed, so that a running operator does not keep the
+ * code of the other commands in memory.
+ */
 const COMMANDS: Record<string, () => Promise<Command>> = {
   run: async () => (await import('../run.ts')).runCommand(),
   emulator: async () => (await import('../emulator.ts')).emulatorCommand(),
@@ -48,7 +51,8 @@ export async function execute(name: string, args: string[]): Promise<number> {
 
 function configure(command: Command, name: string): void {
   command.exitOverride().configureOutput({
-    // Examples are written once, and shown as the program was called.
+    // The examples in the help say `licenselock`. If the program was called as a kubectl plugin,
+    // they are shown as `kubectl licenselock`.
     writeOut: (text) => process.stdout.write(text.replace(/^ {2}licenselock /gm, `  ${name} `)),
     outputError: (text, write) => write(`${messageOf(text)} (see --help)\n`),
   });

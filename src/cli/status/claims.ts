@@ -14,7 +14,7 @@ import { overviewOf } from './display.ts';
 
 type FindOptions = KubeconfigOptions & ScopeOptions & ListOptions;
 
-/** Far more than a token takes in any encoding. */
+/** The most that is read from standard input. A purchase token is far shorter, in any encoding. */
 const MAX_INPUT_BYTES = 64 * 1024;
 
 const HELP = `

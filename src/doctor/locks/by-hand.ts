@@ -9,7 +9,10 @@ import { quotedCommand } from '../../text/command-line.ts';
 import { findLock, liveLocksOf, requireSubscription } from './find.ts';
 import type { Owners } from './owners.ts';
 
-/** The service may let a second resource take a subscription over, so we look first. */
+/**
+ * Locks the subscription, unless it is locked to another resource. We check that ourselves, because
+ * the service might simply move the lock and unlicense that other resource.
+ */
 export async function lockIfFree(
   service: LicenseManager,
   instanceId: string,
@@ -35,7 +38,9 @@ export async function lockIfFree(
   return { lock, isNew: true };
 }
 
-/** Who is harmed if the lock is released. */
+/**
+ * A warning that says who loses a licence if this lock is released, or `undefined` for an orphan.
+ */
 export function warningAbout(lock: Lock, owners: Owners): string | undefined {
   const owner = owners.of(lock);
   if (owner) return `the binding ${keyOf(owner)} owns this lock. ${consequenceFor(owner)}`;
@@ -54,7 +59,10 @@ function consequenceFor(binding: Binding): string {
   return 'Its operator will lock the subscription again. To free it for good, delete the binding.';
 }
 
-/** The service may give a lock's ID to the subscription's next lock, which is not ours to release. */
+/**
+ * Releases the lock only if it is still the one that the user was shown. The service may reuse a
+ * lock's ID when the subscription is locked again, and that newer lock must not be released.
+ */
 export async function releaseIfUnchanged(service: LicenseManager, shown: Lock): Promise<void> {
   const isHeld = async (): Promise<boolean> => {
     const lock = await findLock(service, shown.instanceId);
@@ -72,8 +80,9 @@ export async function releaseIfUnchanged(service: LicenseManager, shown: Lock): 
 }
 
 /**
- * Sends a write once. A retry would act on a reading that has aged, by when another resource may
- * hold the subscription; running the command again reads it afresh.
+ * Sends a write once, with no automatic retry. By the time of a retry another resource may have
+ * locked the subscription. If the user runs the command again, it first reads the subscription
+ * again.
  */
 async function singleAttempt<T>(
   instanceId: string,

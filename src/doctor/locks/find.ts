@@ -4,7 +4,10 @@ import type { LicenseManager, Lock, Subscription } from '../../marketplace/licen
 import { isRejection } from '../../model/license/failure.ts';
 import { isLive } from '../../model/license/records.ts';
 
-/** A call that waits for the rate limit uses up its deadline, so few are made at once. */
+/**
+ * How many calls are made at once. The time that a call waits for our rate limiter counts against
+ * its deadline, so with many at once the last ones would time out.
+ */
 const BATCH = 8;
 
 export class NotFound extends Error {
@@ -25,12 +28,14 @@ export function liveLocksOf(subscriptions: Subscription[]): Lock[] {
 }
 
 /**
- * The lock with this ID, or the one that is held on the subscription with this ID: events and the
- * console name subscriptions. Resolves to `undefined` for a subscription that is free.
+ * Finds a lock by its own ID or by its subscription's ID. Both are accepted because events and the
+ * cloud console show subscription IDs. Resolves to `undefined` for a subscription that is not
+ * locked.
  */
 export async function findLock(service: LicenseManager, id: string): Promise<Lock | undefined> {
   const refusals: MarketplaceError[] = [];
-  // How the service answers an ID of the wrong kind is not published.
+  // Yandex does not document which error a lock's ID gets when it is used as a subscription's, or
+  // the reverse. So any refusal only means "try the other kind".
   const tolerate = (error: unknown): undefined => {
     const denied = error instanceof MarketplaceError && error.code === 'PERMISSION_DENIED';
     if (denied) refusals.push(error);
@@ -55,7 +60,8 @@ export async function listFolders(
   const lists: Subscription[][] = [];
   for (const folderId of folders) {
     const listed = await service.listSubscriptions(folderId);
-    // The service may leave locks out of lists, which looks just like a folder with none.
+    // The service may leave the locks out of a list, which looks the same as a folder with no
+    // locks. So if no lock shows, each subscription is read by itself.
     const showsLocks = listed.some(({ locks }) => locks.length > 0);
     const ids = listed.map(({ id }) => id);
     lists.push(showsLocks ? listed : await readEach(service, ids));

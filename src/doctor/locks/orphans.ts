@@ -3,14 +3,17 @@ import { samePair } from '../../model/objects/identity.ts';
 import { listFolders, liveLocksOf, readEach } from './find.ts';
 import type { Owners } from './owners.ts';
 
-/** The locks of this cluster that no binding owns: ours, and those that a binding could adopt. */
+/**
+ * Finds the locks in these folders that belong to this cluster but to no binding. `orphans` were
+ * taken by our operator. `adoptable` were taken by Marketplace or by a product's own licence check.
+ */
 export async function findOrphans(
   service: LicenseManager,
   folders: string[],
   readOwners: () => Promise<Owners>,
 ): Promise<{ clusterId: string; orphans: Lock[]; adoptable: Lock[] }> {
-  // A binding records its intent before it locks. So with the locks read first, each one that
-  // has an owner shows in the bindings, however new it is.
+  // The locks are read before the bindings. A binding records a lock before it creates it, so every
+  // lock that we have read shows in the bindings that we read afterwards, however new it is.
   const locks = liveLocksOf(await listFolders(service, folders));
   const owners = await readOwners();
   const unowned = locks.filter(
@@ -24,7 +27,10 @@ export async function findOrphans(
   };
 }
 
-/** A binding that went between the two readings has released its lock. */
+/**
+ * Reads the locks again and keeps those that still exist. If a binding was deleted after we read
+ * the locks and before we read the bindings, its lock looks unowned but has been released.
+ */
 async function stillHeld(service: LicenseManager, locks: Lock[]): Promise<Lock[]> {
   const ids = locks.map((lock) => lock.instanceId);
   const held = new Map(liveLocksOf(await readEach(service, ids)).map((lock) => [lock.id, lock]));

@@ -15,7 +15,10 @@ import {
 } from '../../model/objects/identity.ts';
 import { summarize } from '../status/summary.ts';
 
-/** Which binding, of any class, answers for a lock. In doubt, one does. */
+/**
+ * Tells which binding, of any class, a lock belongs to. In a doubtful case it names a binding,
+ * because a lock that is wrongly called an orphan might be released while it is in use.
+ */
 export class Owners {
   readonly clusterId: string;
   readonly bindings: Binding[];
@@ -49,12 +52,13 @@ export class Owners {
   #wanting({ resourceId }: Pair): Binding[] {
     const stem = resourceId.slice(0, resourceId.lastIndexOf('_'));
     const seated = seatUnder(stem, resourceId) === undefined ? [] : this.#byResource.get(stem);
-    // Among chosen IDs, customer_1 is no seat of customer unless that binding has seats.
+    // With `spec.resourceId`, users choose IDs freely. So "customer_1" counts as seat 1 of the
+    // binding with the ID "customer" only if that binding has a lock per pod.
     const withSeats = seated?.filter((it) => isPerPod(it) || !it.spec.resourceId) ?? [];
     return [...(this.#byResource.get(resourceId) ?? []), ...withSeats];
   }
 
-  /** Whether the resource ID was derived in this cluster. */
+  /** Whether the lock's resource ID has the form that our operator gives it in this cluster. */
   isOurs({ resourceId }: Pair): boolean {
     return isDerivedId(this.clusterId, resourceId);
   }
@@ -70,7 +74,11 @@ export class Owners {
   }
 }
 
-/** A binding that has all it needs never looks for a lock whose record was lost, as in a restore of etcd. */
+/**
+ * Whether a binding that has no record of this lock could still come to use it. A binding that is
+ * Ready with another subscription never will, so the lock is an orphan. This happens after etcd is
+ * restored from a backup that is older than the lock.
+ */
 function mayTakeUp(binding: Binding, { instanceId }: Pair): boolean {
   const { spec, status } = binding;
   if (spec.subscription.instanceId === instanceId || spec.subscription.claim || status.claim)
@@ -89,7 +97,10 @@ function wantedIds(binding: Binding, clusterId: string): string[] {
   return [resourceId, status.resourceId, ...claimed, ...derived].filter((id) => id !== undefined);
 }
 
-/** Throws unless it has seen every binding in the cluster. */
+/**
+ * Reads the bindings of all namespaces, and throws if it cannot. With only some of them, a lock
+ * that is in use would look like an orphan.
+ */
 export async function allOwners(
   client: KubeClient,
   operator: { class: string; clusterId?: string },

@@ -4,7 +4,10 @@ import { hasStatus } from '../../kube/api-error.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { toBinding, type Binding, type RawBinding } from '../../model/objects/binding.ts';
 
-/** Resource IDs are taken as the operator reported them, so the cluster's ID is not needed. */
+/**
+ * Parses a binding for display. Commands show the resource ID from the binding's status and do not
+ * derive it, so the cluster ID can be left empty.
+ */
 export function asReported(raw: RawBinding): Binding {
   return toBinding(raw, { clusterId: '', className: '' });
 }
@@ -20,7 +23,10 @@ export async function requireBindings(
   return found.map(asReported);
 }
 
-/** Those of every namespace. For a caller who may not list them all, `only` those of one. */
+/**
+ * Lists the bindings of all namespaces. If the caller may not do that, it lists those of
+ * `namespace`, and sets `only` to that namespace.
+ */
 export async function visibleBindings(
   client: KubeClient,
   namespace: string,

@@ -7,9 +7,9 @@ import { summarize, type Summary } from './summary.ts';
 import { survey, type Surroundings } from './surroundings.ts';
 
 export interface Diagnosis extends Summary, Omit<Surroundings, 'holder'> {
-  /** As `namespace/name`. */
+  /** Another binding that has the subscription that this one wants, as `namespace/name`. */
   holder: string | undefined;
-  /** The target in words. */
+  /** A description of the workload or the pods that the binding covers. */
   covers: string;
   nextStep: string;
 }

@@ -22,7 +22,9 @@ export function holderOf({ uid, spec, status }: Binding, bindings: Binding[]): B
   const lockedTo = status.problem?.lockedTo;
   const holds = ({ spec: { suspend }, status: { claim, locks = [] } }: Binding): boolean => {
     const named = locks.filter((it) => instanceId === undefined || it.instanceId === instanceId);
-    // An operator before 0.3 does not say. A suspended binding may list a lock that it has lost.
+    // Operators before 0.3 do not report which resource has the lock, so we go by the
+    // subscription's ID. A suspended binding is skipped, because its status may list a lock that it
+    // has since lost.
     if (!status.problem) return instanceId !== undefined && named.length > 0 && !suspend;
     return [claim ?? [], named].flat().some(({ resourceId }) => resourceId === lockedTo);
   };

@@ -30,7 +30,10 @@ export interface PastEvent {
   message: string | undefined;
 }
 
-/** What the cluster says beyond the binding. A part that the caller may not read is left out. */
+/**
+ * What other objects in the cluster show about a binding's situation. A field is `undefined` if the
+ * caller may not read those objects.
+ */
 export interface Surroundings {
   targetState: TargetState | undefined;
   /** Another binding, which holds the subscription that this one wants. */
@@ -73,7 +76,10 @@ async function findHolder(client: KubeClient, binding: Binding): Promise<Binding
 type RawEvent = KubeObject &
   Pick<CoreV1Event, 'type' | 'reason' | 'message'> & { eventTime?: string };
 
-/** Through the core API, which every role that shows events grants. */
+/**
+ * Reads the events through the core API and not events.k8s.io, because roles that allow reading
+ * events nearly always name the core API.
+ */
 async function readEvents(client: KubeClient, { namespace, uid }: Binding): Promise<PastEvent[]> {
   const path = pathOf({ apiVersion: 'v1', plural: 'events' }, { namespace });
   const events = await client.list<RawEvent>(path, { fieldSelector: `involvedObject.uid=${uid}` });

@@ -13,13 +13,17 @@ import {
 } from '../../model/objects/workload.ts';
 import { listBindings } from '../../cluster/bindings.ts';
 
-/** One namespace as an operator sees it, so that the operator's own rules can be asked about its pods. */
+/**
+ * Reads one namespace into the same cache structure that the operator uses. A command can then call
+ * the operator's own functions to learn why a pod waits.
+ */
 export async function readView(client: KubeClient, namespace: string): Promise<ClusterView> {
   const view = new ClusterView({ clusterId: '', className: '' });
   for await (const { items } of client.pages<RawPod>(pathOf(PODS, { namespace }))) {
     for (const pod of items.flatMap((raw) => toPod(raw) ?? [])) view.pods.set(pod);
   }
-  // After the pods, so that none is newer than the list of its owners.
+  // The owners are listed after the pods. In the other order, the pod of a ReplicaSet that was
+  // created in between would seem to have lost its owner.
   await Promise.all([
     listBindings(client, namespace).then((found = []) => {
       for (const raw of found) view.bindings.set(toBinding(raw, view.installation));
@@ -36,7 +40,10 @@ export async function readView(client: KubeClient, namespace: string): Promise<C
   return view;
 }
 
-/** Such as `Deployment/web`. A bare pod has none. */
+/**
+ * The name of the workload that the pod belongs to, such as `Deployment/web`. It is `undefined` for
+ * a pod with no owner.
+ */
 export function ownerNameOf(view: ClusterView, pod: Pod): string | undefined {
   const owner = topOwnerOf(view, pod);
   return owner && targetName(owner);

@@ -23,7 +23,7 @@ export interface Wait {
     | 'NoSeat'
     | 'GateBlocked'
     | 'NotLifted';
-  /** Follows "because". */
+  /** Completes the sentence "The pod waits at the gate, because ...". */
   cause: string;
   fix: string;
 }
@@ -39,12 +39,18 @@ interface Case {
   pod: Pod;
   group: Group;
   bindings: Binding[];
-  /** Whether some class's operator would let it start, if it ran. */
+  /**
+   * Whether a running operator, of any class, would lift this pod's gate. If so, the pod waits only
+   * because that has not happened yet.
+   */
   admitted: boolean;
   now: number;
 }
 
-/** Those of the pods that are at the gate, by name. */
+/**
+ * Picks the pods that wait at the scheduling gate, finds the cause for each, and sorts them by
+ * name.
+ */
 export function waitingAmong(view: ClusterView, pods: Pod[], now: number): WaitingPod[] {
   const classes = new Set([...view.bindings.values()].map(({ spec }) => spec.className));
   const gated = pods.filter((pod) => pod.gated);
@@ -88,7 +94,10 @@ function uncovered({ namespace, labels }: Pod): Wait {
   };
 }
 
-/** The operator leaves a pod alone until it can tell whose it is. */
+/**
+ * The operator does not lift the gate of a pod whose owner it cannot find, because it cannot tell
+ * which binding covers that pod.
+ */
 const OWNER_GONE: Wait = {
   reason: 'OwnerGone',
   cause: "the pod's owner is gone, or is being deleted",
@@ -109,7 +118,8 @@ function heldBy(binding: Binding, now: number): Wait {
     const cause = `the binding ${name} is not Ready (${ready.reason})`;
     return { reason: 'Unlicensed', cause, fix: ready.message };
   }
-  // A status still says Ready if the operator went down during the outage.
+  // If the operator stopped during an outage of the License Manager, the status still says Ready
+  // after the outage tolerance has run out. So the time is checked here.
   const verified = conditionOf(status, 'Verified');
   if (verified?.status === 'False' && holdsPods(binding, now)) {
     const cause = `the binding ${name} has gone unverified for longer than its outageTolerance`;

@@ -1,5 +1,6 @@
 import type { LockStatus } from '../../crds/status.ts';
 import type { Binding } from '../objects/binding.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { purchasesOf } from './purchases.ts';
 
 /**
@@ -44,7 +45,7 @@ const releaseOf = ({ release }: NonNullable<Binding['helm']>): string =>
   release ? `Helm release ${release}` : 'the release';
 
 export const seeStatus = ({ name, namespace }: Binding): string =>
-  `\`licenselock status ${name} -n ${namespace}\``;
+  quotedCommand(`status ${name} -n ${namespace}`);
 
 /** A clause that tells a SaaS vendor where to store a customer's new purchase token. */
 function toStoreToken(binding: Binding): string {

@@ -13,6 +13,7 @@ import { purchasesOf } from '../../model/license/purchases.ts';
 import { describeOtherPlan } from '../../model/license/replacement.ts';
 import type { Desired } from '../../model/desired.ts';
 import { warnsOfLimit } from '../../model/limits/report.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { explainPause } from './enforcement.ts';
 import { explainNoPods, warnsOfNoPods } from './no-pods.ts';
 
@@ -119,6 +120,6 @@ export function noticesOnDeletion({ binding: { status, spec }, records }: Desire
   const notices = purchasesOf(status).map(claimRemains);
   if (spec.deletionPolicy !== 'Retain' || records.size === 0) return notices;
   const list = [...records.values()].map((record) => record.instanceId).join(', ');
-  const note = `deletionPolicy is Retain, so ${count(records.size, 'lock')} may remain, which \`licenselock locks release\` frees: ${list}.`;
+  const note = `deletionPolicy is Retain, so ${count(records.size, 'lock')} may remain: ${list}. To free one, add its subscription's ID to ${quotedCommand('locks release')}.`;
   return [...notices, { type: 'Warning', reason: 'Retained', note }];
 }

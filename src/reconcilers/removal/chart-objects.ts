@@ -1,12 +1,20 @@
-// The one list of what the chart makes for an operator. templates/_lifecycle.tpl is its other half.
+// The objects that the chart makes for an operator, and their names. A removal deletes these
+// objects, and operator/rights.ts grants the rights for that by the same names.
 import { GROUP } from '../../crds/names.ts';
 import { LEASES, SECRETS, type Metadata, type Named, type Resource } from '../../kube/resources.ts';
 
-/** On the ServiceAccount while spare rights exist. Version 0.2 put it on all that its pod needs. */
+/**
+ * The operator puts this finalizer on its ServiceAccount while the spare roles (see below) exist,
+ * so that its token still works if a failed upgrade deletes the ServiceAccount. Version 0.2 put it
+ * on every object that its pod needs.
+ */
 export const REMOVAL_FINALIZER = `${GROUP}/removal`;
-/** On the ServiceAccount: the optional objects that the values ask for, by their names below. */
+/**
+ * The chart writes this annotation on the ServiceAccount. It lists the optional objects that the
+ * present values ask for, by their keys in CHART_OBJECTS.
+ */
 export const USES_ANNOTATION = `${GROUP}/uses`;
-/** On the Deployment, once its removal has begun. */
+/** This annotation is added to the operator's Deployment when its removal begins. */
 export const REMOVED_ANNOTATION = `${GROUP}/removed`;
 export const KEEP_ANNOTATION = 'helm.sh/resource-policy';
 export const CLASS_LABEL = `${GROUP}/class`;
@@ -19,7 +27,10 @@ const NETWORK_POLICIES = { apiVersion: 'networking.k8s.io/v1', plural: 'networkp
 export interface ChartObject {
   kind: string;
   resource: Resource;
-  /** What follows the Deployment's name in this object's. */
+  /**
+   * The object's name is the name of the operator's Deployment with this suffix, such as
+   * "-metrics".
+   */
   suffix: string;
 }
 
@@ -30,7 +41,9 @@ const object = (kind: string, resource: Resource, suffix = ''): ChartObject => (
 });
 
 export const CHART_OBJECTS = {
-  // The markers. Helm deletes these two, and keeps the rest for the operator to delete.
+  // The two "markers". An uninstall deletes only these, and the operator takes the loss of both as
+  // the sign that it is being removed. Helm is told to keep the other objects, which the operator
+  // deletes.
   service: object('Service', core('services'), '-metrics'),
   markerBinding: object('RoleBinding', rbac('rolebindings'), '-removal'),
 
@@ -42,7 +55,7 @@ export const CHART_OBJECTS = {
   markerRole: object('Role', rbac('roles'), '-removal'),
   lease: object('Lease', LEASES),
 
-  // Those that depend on the values.
+  // These objects exist only with certain values.
   key: object('Secret', SECRETS, '-key'),
   networkPolicy: object('NetworkPolicy', NETWORK_POLICIES),
   emulator: object('Deployment', DEPLOYMENTS, '-emulator'),
@@ -51,7 +64,9 @@ export const CHART_OBJECTS = {
   clusterRole: object('ClusterRole', rbac('clusterroles')),
   clusterRoleBinding: object('ClusterRoleBinding', rbac('clusterrolebindings')),
 
-  // A copy of the rights that `--cleanup-on-fail` spares, from the upgrade that adds the operator.
+  // The "spare" roles are a copy of the operator's roles, made by the upgrade that adds the
+  // operator. If that upgrade fails, `--cleanup-on-fail` deletes the real roles but not these, so
+  // the operator can still release its locks.
   spareRole: object('Role', rbac('roles'), '-spare'),
   spareRoleBinding: object('RoleBinding', rbac('rolebindings'), '-spare'),
   spareClusterRole: object('ClusterRole', rbac('clusterroles'), '-spare'),
@@ -61,7 +76,7 @@ export const CHART_OBJECTS = {
 export type ObjectName = keyof typeof CHART_OBJECTS;
 export const OBJECT_NAMES = Object.keys(CHART_OBJECTS) as ObjectName[];
 
-/** Those that exist. */
+/** The metadata of those objects that exist in the cluster. */
 export type ChartObjects = Partial<Record<ObjectName, Metadata>>;
 
 export const isClusterScoped = (name: ObjectName): boolean =>

@@ -4,9 +4,12 @@ import { keyOf, pathOf, type Named } from '../../kube/resources.ts';
 import { CHART_OBJECTS, CLASS_LABEL } from './chart-objects.ts';
 import { RemovalReconciler } from './reconciler.ts';
 
-/** The garbage collector takes a moment. */
+/** How long to wait for Kubernetes' garbage collector to delete one operator's objects. */
 const PATIENCE_MS = 30_000;
-/** Any one of them may be all that is left. The marker has the label only in version 0.2. */
+/**
+ * The objects that carry the class label. A half-finished removal may have left only one of them,
+ * so all are searched. The marker RoleBinding has the label only in version 0.2.
+ */
 const LABELLED = ['deployment', 'account', 'markerBinding', 'spareRoleBinding'] as const;
 
 interface Operator extends Named {
@@ -14,8 +17,9 @@ interface Operator extends Named {
 }
 
 /**
- * Finishes the removals that no operator will, because it never ran or has died: those whose release
- * is gone, and whose bindings are too. Resolves to the operators whose objects were deleted.
+ * Deletes the objects of operators that were uninstalled but cannot clean up after themselves,
+ * because they never started or have died. An operator that still has bindings is left alone.
+ * Resolves to the operators whose objects were deleted.
  */
 export async function deleteLeftovers(
   client: KubeClient,
@@ -35,7 +39,8 @@ export async function deleteLeftovers(
     const outcome = await removal.finishUnaided(AbortSignal.timeout(PATIENCE_MS), (it) => {
       if (it.state !== 'failed') steps += it.steps.length;
     });
-    // Whoever may only drain bindings has done that much.
+    // A 403 is ignored: someone who may delete bindings but not the operator's objects has still
+    // drained the bindings, which is the main job of `drain`.
     if (outcome.state === 'failed') ignoring(403)(outcome.error);
     if (outcome.state === 'gone' && steps > 0) deleted.push(operator);
   }

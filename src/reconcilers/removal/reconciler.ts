@@ -25,18 +25,28 @@ import { isLeaving } from './operators.ts';
 import { plan, type Actor, type Observed, type NextSteps, type Served, type Step } from './plan.ts';
 
 const POLL: Backoff = { firstMs: 100, maxMs: 2000 };
-/** An ordinary stop must not wait long for an API server that is down. */
+/**
+ * The time limit for each read. The operator reads its objects once more when it is told to stop,
+ * and an API server that is down must not delay that stop for long.
+ */
 const READ_MS = 2000;
 const BATCH = 32;
-/** Helm writes these before what depends on them, so they are read after it. */
+/**
+ * These are read after the other objects. Helm writes them first, so if we have seen a new object
+ * of an install or an upgrade, we are sure to see the ServiceAccount and the markers that belong to
+ * it.
+ */
 const READ_LAST: ObjectName[] = ['account', 'service', 'markerBinding'];
 
 export interface RemovalOptions {
   client: KubeClient;
   actor: Actor;
-  /** The operator's own. */
+  /** The namespace in which the operator runs. */
   namespace: string;
-  /** The chart's Deployment. Without one, only the deletion of the namespace is noticed. */
+  /**
+   * The name of the operator's Deployment. If it is not given, only a deletion of the namespace
+   * counts as a removal.
+   */
   deployment: string | undefined;
   className: string;
   /** The namespaces that the operator serves: empty for all, and by default only its own. */
@@ -45,10 +55,13 @@ export interface RemovalOptions {
   variables?: Record<string, string | undefined>;
 }
 
-/** A plan that was carried out, or what stopped it. */
+/** The result of one pass: the plan whose steps were taken, or the error that stopped it. */
 export type Outcome = NextSteps | { state: 'failed'; error: unknown };
 
-/** Observes an operator's objects, and carries out the plan for them. Several may run at once. */
+/**
+ * Reads an operator's objects, asks `plan` what to do, and does it. It is safe for several of these
+ * to work on the same operator at once, such as two replicas and the uninstall hook.
+ */
 export class RemovalReconciler {
   readonly #options: RemovalOptions;
   #accountUid: string | undefined;
@@ -85,7 +98,10 @@ export class RemovalReconciler {
     }
   }
 
-  /** The same, but only as far as it gets with nobody to release a lock, and with no failure. */
+  /**
+   * Like `finish`, but it also returns at the first failure, and as soon as the removal has to wait
+   * for a lock to be released. It is for callers that cannot release locks.
+   */
   finishUnaided(deadline: AbortSignal, observe?: (outcome: Outcome) => void): Promise<Outcome> {
     const stuck = new AbortController();
     return this.finish(AbortSignal.any([deadline, stuck.signal]), (outcome) => {
@@ -107,7 +123,9 @@ export class RemovalReconciler {
     const early = await this.#read(OBJECT_NAMES.filter((name) => !READ_LAST.includes(name)));
     let seen = await this.#observe(early);
     if (plan(seen).needsServed) {
-      // An install makes the markers before its bindings. So one that is listed first is not a later install's.
+      // The markers are read again after the bindings are listed. An install creates the markers
+      // before its bindings. So if the markers are still missing, no listed binding belongs to a
+      // new install.
       const served = await this.#readServed();
       seen = { ...(await this.#observe(early)), served };
     }
@@ -117,7 +135,8 @@ export class RemovalReconciler {
   async #observe(early: ChartObjects): Promise<Observed> {
     const { actor, client, namespace } = this.#options;
     const objects = { ...early, ...(await this.#read(READ_LAST)) };
-    // Last of all, so that markers which went with the namespace are not taken for an uninstall.
+    // The namespace is read last. If the markers are missing because the namespace is being
+    // deleted, this read shows it, and we do not mistake that for an uninstall.
     const own = await client
       .get<KubeObject>(pathOf(NAMESPACES, { name: namespace }), { deadlineMs: READ_MS })
       .catch(ignoring(401, 403));
@@ -148,12 +167,14 @@ export class RemovalReconciler {
           this.#foundScope = readOperator(found, this.#options.variables)?.scope;
       } catch (error) {
         if (!hasStatus(error, 401, 403)) throw error;
-        // Whoever has no cluster-wide rights may not even ask whether there are any.
+        // An operator without a ClusterRole is forbidden to read cluster-scoped objects. That is
+        // normal, and such an object counts as absent.
         if (!isClusterScoped(name)) refusals.set(name, error);
       }
     });
     if (refusals.size === 0) return objects;
-    // An operator that is refused its own account has been removed, or rolled back to an older chart.
+    // If the operator may not even read its own ServiceAccount, it has been removed, or rolled back
+    // to a chart that did not grant this. In both cases it has no objects to look after.
     if (actor === 'operator') {
       if (refusals.has('account') || !(await this.#read(['account'])).account) return {};
     }
@@ -184,7 +205,10 @@ export class RemovalReconciler {
     return served;
   }
 
-  /** Each write names the UID that was observed, so none reaches an object that has been made anew. */
+  /**
+   * Each write carries the UID that was read. So it fails if a new install has meanwhile created
+   * another object with the same name.
+   */
   async #take(step: Step, objects: ChartObjects): Promise<void> {
     if (step.action === 'deleteBinding') {
       return this.#delete(pathOf(BINDINGS, step.binding), step.binding.uid);
@@ -228,7 +252,8 @@ export class RemovalReconciler {
       this.#options.client.patch(path, body, type).catch(ignoring(404));
     await send(this.#pathTo(name)).catch((error: unknown) => {
       if (CHART_OBJECTS[name].resource !== DEPLOYMENTS || !hasStatus(error, 403)) throw error;
-      // Minimal rights allow only the status, which takes metadata but no change to the spec.
+      // With `rbac.minimal` the operator may patch only a Deployment's status subresource. A patch
+      // there can still change annotations.
       return send(`${this.#pathTo(name)}/status`);
     });
   }

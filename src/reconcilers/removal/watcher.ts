@@ -15,11 +15,17 @@ import {
 } from './reconciler.ts';
 
 const RETRY: Backoff = { firstMs: 100, maxMs: 5000 };
-/** In case a watch was refused, or the operator was. */
+/**
+ * The objects are read again after this long even if no watch has reported a change, in case the
+ * API server refused a watch or an earlier read.
+ */
 const RESYNC_MS = 600_000;
 const WATCHED = ['account', 'service', 'markerBinding'] as const;
 
-/** Runs the removal reconciler inside the operator, whose own work then releases the locks. */
+/**
+ * Runs the removal reconciler inside the operator's process. After an uninstall it deletes the
+ * bindings, and the operator's ordinary reconcilers then release their locks.
+ */
 export class RemovalWatcher {
   readonly #options: Omit<RemovalOptions, 'actor'>;
   readonly #log: Logger;
@@ -44,8 +50,10 @@ export class RemovalWatcher {
   }
 
   /**
-   * Resolves when the process may end: after `stopping`, once no removal is under way. A namespace's
-   * pods are deleted first, so the stop is also the last moment at which to notice its deletion.
+   * Resolves when the process may exit: `stopping` has aborted, and no removal is under way. It
+   * looks once more after `stopping`, because Kubernetes deletes a namespace's pods first. So
+   * SIGTERM may be the only sign that the namespace is being deleted and the locks must be
+   * released.
    */
   async run(stopping: AbortSignal, deadline: AbortSignal): Promise<void> {
     if (this.#options.deployment === undefined) await aborted(stopping);
@@ -80,7 +88,7 @@ export class RemovalWatcher {
       const object = locate(name, { namespace, name: deployment }, className);
       new Reflector({ client, resource, ...object, metadataOnly: true, store, project, log })
         .start(signal)
-        // An object that went before its first list causes no event.
+        // If the object was deleted before the watch began, no event will come. So look again now.
         .then(onChange, (err: unknown) =>
           log.error({ err }, "cannot watch the operator's own objects"),
         );
