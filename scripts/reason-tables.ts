@@ -9,7 +9,10 @@ const TABLES = {
   Ready: [READY, { ...EXPLAINED, 'A first install': 'install' }],
   Verified: [VERIFIED, { ...EXPLAINED, 'A first install': 'install' }],
   Enforced: [ENFORCED, EXPLAINED],
-  Degraded: [DEGRADED, { 'The write': 'write', Meanwhile: 'meanwhile' }],
+  Degraded: [
+    DEGRADED,
+    { 'The write': 'write', Meanwhile: 'meanwhile', 'A first install': 'install' },
+  ],
 };
 
 function table(condition) {

@@ -269,24 +269,35 @@ export interface DegradedRow {
   write: string;
   /** What the admin sees until the write goes through. */
   meanwhile: string;
+  /** What the check of a first `helm install` does while the binding is Ready, but has this reason. */
+  install: 'passes' | 'waits';
 }
 
 /** The gravest comes first: when several writes are blocked, the condition shows the first. */
 export const DEGRADED = {
   FinalizerBlocked: {
+    install: 'passes',
     write: 'A finalizer or the ledger, on the binding or its credentials Secret',
     meanwhile: 'No lock is taken, or the object stays terminating',
   },
-  GateBlocked: { write: "Lifting a pod's gate", meanwhile: 'A licensed pod does not start' },
+  GateBlocked: {
+    install: 'passes',
+    write: "Lifting a pod's gate",
+    meanwhile: 'A licensed pod does not start',
+  },
   SecretBlocked: {
+    // A pod that mounts the licence Secret cannot start until it is written.
+    install: 'waits',
     write: "The licence Secret; check the namespace's quota too",
     meanwhile: 'The product reads an old licence, or none',
   },
   EvictionBlocked: {
+    install: 'passes',
     write: 'An eviction, usually because of a disruption budget',
     meanwhile: 'The pod keeps running',
   },
   RetryBlocked: {
+    install: 'passes',
     write: "Waking a workload whose pods were refused, or the binding's label for the policy",
     meanwhile: 'Its pods return only when Kubernetes tries again',
   },
@@ -298,7 +309,6 @@ type Where<Table, Values> = {
 }[keyof Table];
 
 export type ReadyReason = keyof typeof READY;
-export type LicensedReason = Where<typeof READY, { licensed: true }>;
 export type UnlicensedReason = Where<typeof READY, { licensed: false }>;
 export type VerifiedReason = keyof typeof VERIFIED;
 export type UnverifiedReason = Where<typeof VERIFIED, { verified: false }>;

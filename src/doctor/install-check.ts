@@ -1,7 +1,7 @@
 // Decides whether a first install has its licences. The operator takes the locks, and this check only
 // reads the status that the operator writes.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { READY, rowOf, VERIFIED } from '../crds/reasons.ts';
+import { DEGRADED, READY, rowOf, VERIFIED } from '../crds/reasons.ts';
 import { conditionOf } from '../crds/status.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { pathOf } from '../kube/resources.ts';
@@ -31,7 +31,7 @@ export function verdictOf(binding: RawBinding | undefined): Verdict {
     return { state: 'waiting', reason: NO_OPERATOR, message };
   }
   const degraded = conditionOf(status, 'Degraded');
-  if (ready.status === 'True' && degraded?.reason === 'SecretBlocked')
+  if (ready.status === 'True' && degraded && rowOf(DEGRADED, degraded.reason)?.install === 'waits')
     return { state: 'waiting', reason: degraded.reason, message: degraded.message };
   if (ready.status === 'True')
     return { state: 'passed', reason: ready.reason, message: ready.message };

@@ -75,7 +75,7 @@ function unlicensed({ binding, holder }: Case): string | undefined {
   if (holder.status.claim) return `${held} It is a claim, and stays there. ${buyAnother(binding)}`;
   const unlink =
     holder.spec.deletionPolicy === 'Retain' ? ', then unlink it in the cloud console' : '';
-  return `${held} If its workload no longer needs a licence, ${toDelete(holder)}${unlink}. Otherwise it takes a second one. ${buyAnother(binding)}`;
+  return `${held} If its workload no longer needs a licence, ${toDelete(holder)}${unlink}. If it still does, this workload needs a subscription of its own. ${buyAnother(binding)}`;
 }
 
 function unenforced({ binding }: Case): string | undefined {

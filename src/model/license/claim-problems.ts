@@ -12,13 +12,13 @@ import { lockedToOther, problem, type Problem } from './problems.ts';
 export const noToken = (binding: Binding): Problem =>
   problem(
     'ClaimRejected',
-    `There is no purchase token, and no claim. If the purchase was claimed before, ${toSet(binding, 'subscription.claim.productInstanceId', "that claim's")}, and instanceId beside it to its subscription. Otherwise ${toGetToken(binding)}.`,
+    `There is no purchase token, and the binding has not claimed a purchase yet. If the purchase was claimed before, ${toSet(binding, 'subscription.claim.productInstanceId', "that claim's")}, and instanceId beside it to its subscription. Otherwise ${toGetToken(binding)}.`,
   );
 
 export const tokenRejected = (binding: Binding): Problem =>
   problem(
     'ClaimRejected',
-    `Marketplace rejected the purchase token: it is spent, forged or older than 15 minutes. To get a live one, ${toGetToken(binding)}.`,
+    `Marketplace rejected the purchase token: it is spent, forged or older than 15 minutes. To get a new token, ${toGetToken(binding)}.`,
   );
 
 export const notClaimed = (binding: Binding, productInstanceId: string): Problem =>
@@ -30,7 +30,7 @@ export const notClaimed = (binding: Binding, productInstanceId: string): Problem
 export const notLocked = (binding: Binding, instanceId: string): Problem =>
   problem(
     'Unlocked',
-    `Subscription ${instanceId} is not locked to this resource, and only a purchase token can lock it. So ${toGetToken(binding)}.`,
+    `Subscription ${instanceId} is not locked to this resource, and only a purchase token can lock it. To get a token, ${toGetToken(binding)}.`,
   );
 
 /** The buyer has linked the subscription of this binding's claim to another resource. */
@@ -53,7 +53,7 @@ export function claimedElsewhere(binding: Binding, what: string, lockedTo: strin
       : `This tenant needs a purchase of its own. ${buyAnother(binding)}`;
   return lockedToOther(
     lockedTo,
-    `${what} belongs to resource ${lockedTo}, and a claim cannot be moved. Keep that tenant, which ${seeStatus(binding)} looks for. ${here}`,
+    `${what} belongs to resource ${lockedTo}, and a claim cannot be moved. Leave that tenant as it is. To find its binding, run ${seeStatus(binding)}. ${here}`,
   );
 }
 
@@ -61,7 +61,7 @@ export function renamed(binding: Binding, { resourceId }: ClaimStatus): Problem 
   if ((binding.spec.resourceId ?? resourceId) === resourceId) return undefined;
   return problem(
     'InvalidSpec',
-    `The purchase was claimed for resource ${resourceId}, and Marketplace cannot move a claim. So ${toSet(binding, 'resourceId', resourceId)}.`,
+    `The purchase was claimed for resource ${resourceId}, and Marketplace cannot move a claim to the resource ID that the spec has now. To go on, ${toSet(binding, 'resourceId', resourceId)}.`,
   );
 }
 

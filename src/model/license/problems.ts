@@ -43,7 +43,7 @@ export const tooManySeats = (replicas: number): Problem =>
 export function subscriptionNotFound(binding: Binding, instanceId: string): Problem {
   const fix = binding.spec.subscription.claim
     ? buyAnother(binding)
-    : `Copy the subscription's ID from Marketplace in the cloud console, and ${toSet(binding, 'subscription.instanceId', 'its ID')}. If it is right, check the operator's region.`;
+    : `Copy the subscription's ID from Marketplace in the cloud console, and ${toSet(binding, 'subscription.instanceId', 'its ID')}. If the ID is right, check that the operator uses the subscription's region.`;
   return problem(
     'SubscriptionNotFound',
     `The License Manager has no subscription ${instanceId}. ${fix}`,
@@ -68,19 +68,19 @@ export const lockedToOther = (lockedTo: string, message: string): Problem => ({
 export const lockedElsewhere = (binding: Binding, instanceId: string, lockedTo: string): Problem =>
   lockedToOther(
     lockedTo,
-    `Subscription ${instanceId} is locked to resource ${lockedTo}. If nothing uses it any more (${seeStatus(binding)} looks for a binding that does), unlink it in the cloud console. Otherwise it takes a second one. ${buyAnother(binding)}`,
+    `Subscription ${instanceId} is locked to resource ${lockedTo}. If nothing uses it any more (${seeStatus(binding)} looks for a binding that does), unlink it in the cloud console. If it is still in use, this workload needs a subscription of its own. ${buyAnother(binding)}`,
   );
 
 export const lockedToCluster = (binding: Binding, instanceId: string, lockedTo: string): Problem =>
   lockedToOther(
     lockedTo,
-    `Subscription ${instanceId} is locked to resource ${lockedTo}. That names this cluster, as Marketplace and Yandex's sample do. To take the lock over, ${toSet(binding, 'adoptionPolicy', 'SameCluster')}.`,
+    `Subscription ${instanceId} is locked to resource ${lockedTo}. That has this cluster's ID in it, so Marketplace or an earlier version of the product made the lock. To take the lock over, ${toSet(binding, 'adoptionPolicy', 'SameCluster')}.`,
   );
 
 export const lockedToOtherCluster = (instanceId: string, clusterId: string): Problem =>
   problem(
     'LockedElsewhere',
-    `Subscription ${instanceId} is paid for, and is locked to this same binding in cluster ${clusterId}. If that cluster is gone, unlink the subscription in the cloud console, and it is locked here. Buy another only if both clusters are to run.`,
+    `Subscription ${instanceId} is paid for, and is locked to this same binding in cluster ${clusterId}. If that cluster is gone, unlink the subscription in the cloud console, and the operator locks it to this cluster. Buy another only if both clusters are to run.`,
   );
 
 export function conflict(binding: Binding, owner: Binding): Problem {
@@ -91,7 +91,7 @@ export function conflict(binding: Binding, owner: Binding): Problem {
   const spare = binding.helm && isNeighbour && !owner.helm ? owner : binding;
   return problem(
     'Conflict',
-    `LicenseBinding ${name} already has this subscription and resource ID. One is enough, so ${toDelete(spare)}.`,
+    `LicenseBinding ${name} already has this subscription and resource ID. Only one binding can have the lock, so ${toDelete(spare)}.`,
   );
 }
 
@@ -99,7 +99,7 @@ export function poolExhausted(binding: Binding, missing: number): Problem {
   const { folderId = '' } = binding.spec.subscription;
   return problem(
     'PoolExhausted',
-    `Buy ${missing} more ${missing === 1 ? 'subscription' : 'subscriptions'} in folder ${folderId}, to ${acceptedBy(binding)}: none there is free. They are locked as soon as they appear.`,
+    `Buy ${missing} more ${missing === 1 ? 'subscription' : 'subscriptions'} in folder ${folderId}, to ${acceptedBy(binding)}. The folder has no free subscription, and the operator locks new ones as soon as they appear.`,
   );
 }
 
@@ -118,7 +118,7 @@ export function noReplacement(binding: Binding, ended: Problem, folderId: string
 export const notReplaced = (binding: Binding, ended: Problem, lockedTo: string): Problem =>
   problem(
     ended.reason,
-    `Subscription ${binding.spec.subscription.instanceId ?? ''} has ended, and is not replaced while it is locked to resource ${lockedTo}. Unlink it in the cloud console, or name another. ${buyAnother(binding)}`,
+    `Subscription ${binding.spec.subscription.instanceId ?? ''} has ended, and is not replaced while it is locked to resource ${lockedTo}. Unlink it in the cloud console, or name another subscription. ${buyAnother(binding)}`,
   );
 
 export function unlinked(binding: Binding, instanceId: string): Problem {
@@ -163,7 +163,7 @@ export function stateProblem(
     const check = binding.spec.subscription.claim ? 'have the buyer check' : 'check';
     return problem(
       'SubscriptionPending',
-      `Subscription ${id} is not active yet. It is locked once it is; if that takes long, ${check} its payment in the cloud console.`,
+      `Subscription ${id} is not active yet. The operator locks it as soon as it is active. If that takes long, ${check} its payment in the cloud console.`,
     );
   }
   if (state === 'DELETED' || state === 'UNKNOWN')

@@ -75,7 +75,7 @@ function whyNoOtherId(
   if (!policy.multiTenant || policy.allowResourceId) return undefined;
   const field = resourceId ? 'resourceId' : adoptionPolicy !== 'Never' && 'adoptionPolicy';
   if (field && !credentialsRef) {
-    return `spec.${field} needs spec.credentialsRef, since this operator serves several namespaces. Add that, remove it, or start the operator with --allow-resource-id.`;
+    return `spec.${field} needs spec.credentialsRef, since this operator serves several namespaces. Add spec.credentialsRef, remove spec.${field}, or start the operator with --allow-resource-id.`;
   }
   if (!resourceId || !isDerivedId(clusterId, resourceId)) return undefined;
   const own = [deriveResourceId(clusterId, namespace, identity), ...[...recorded].map(baseId)];

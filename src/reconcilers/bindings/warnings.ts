@@ -32,7 +32,9 @@ export function endsSoon(
   const [first] = ending;
   if (!first || !isWatched(binding)) return undefined;
   const others =
-    ending.length > 1 ? ` So will ${count(ending.length - 1, 'other')}, within a week.` : '';
+    ending.length > 1
+      ? ` Within a week, ${count(ending.length - 1, 'more subscription')} will end too.`
+      : '';
   const message = `Subscription ${first.instanceId} will end at ${first.expiresAt ?? ''}, and does not renew.${others} ${howToReplace(binding, ending)}`;
   return { reason: 'EndsSoon', message };
 }
