@@ -3,7 +3,7 @@ import { listAt, parsePath, valueAt, type Path } from '../lint/documents.ts';
 import { readSpecification, type Field } from '../lint/specification.ts';
 import type { Chart } from './chart.ts';
 import { upToFirstList } from './trace.ts';
-import { trialSubscriptions } from './trial.ts';
+import { emulatedSubscriptions } from './emulator-values.ts';
 import { assigned } from './yaml-text.ts';
 
 /** Stands for the buyer's private key. It has only letters and digits, which no quoting changes. */
@@ -36,7 +36,7 @@ export function licensingAnswers(values: unknown, key: string): unknown {
     clusterId: 'cat0example0cluster',
     ...(takesKey && { credentials: { serviceAccountKey: `{"private_key": "${KEY_MARK}"}` } }),
   };
-  return trialSubscriptions(values, key).reduce<unknown>(
+  return emulatedSubscriptions(values, key).reduce<unknown>(
     (all, { answer }) => assigned(all, ...answer),
     { [key]: ours },
   );

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { formatSelector, requirementsOf, type Selector } from '../crds/selector.ts';
 import { isBinding } from '../lint/bindings.ts';
-import { formatPath, valueAt } from '../lint/documents.ts';
+import { formatPath, valueAt, type Path } from '../lint/documents.ts';
 import { isOlder } from '../lint/images.ts';
 import { textAt } from '../lint/manifests.ts';
 import { InputError } from '../text/decode.ts';
@@ -91,9 +91,12 @@ async function addFirstBinding(
   // Our chart does not render without a selector, and the real one is not known yet.
   const provisional = ours({ matchLabels: { app: 'any' } });
   const rendering = await inspect(draft, PROBE_RELEASE, provisional);
-  const podSelector =
-    options.selector ??
-    findSelector(await withSecondName(draft, rendering, provisional), versionsOf(chart));
+  const renderings = options.selector ? [] : await withSecondName(draft, rendering, provisional);
+  const narrow = (): Selector => findSelector(renderings, versionsOf(chart));
+  // With `resources` a lapse refuses no pod, so a selector that matches too many does no harm.
+  const anyThatFits = (): Selector =>
+    orUndefined(narrow) ?? findReleaseSelector(renderings, versionsOf(chart));
+  const podSelector = options.selector ?? (options.resources ? anyThatFits() : narrow());
   addValues(chart, ours(podSelector, findNamespaceSelector(rendering)));
   return { rendering, choseSelector: !options.selector, notes: tooBroad(options.selector) };
 }
@@ -114,29 +117,38 @@ async function updateBinding(
   if (!isOld || !binding || others.length > 0)
     return { rendering, choseSelector: false, notes: tooBroad(selector) };
 
-  const notes =
-    values.get(key, 'rbac', 'minimal') === undefined
-      ? [
-          `The operator may read every Secret and evict any pod in its namespace. If all your bindings are in values.yaml, set ${key}.rbac.minimal: true, as init now does for a new product.`,
-        ]
-      : [];
-  if (selector)
-    return { rendering, choseSelector: false, notes: [...notes, ...tooBroad(selector)] };
-
-  // Narrow the selector only if it is still the one that an earlier init wrote.
+  const notes: string[] = [];
+  if (values.get(key, 'rbac', 'minimal') === undefined)
+    notes.push(
+      `The operator may read every Secret and evict any pod in its namespace. If all your bindings are in values.yaml, set ${key}.rbac.minimal: true, as init now does for a new product.`,
+    );
   const path = [...binding, 'podSelector'];
-  const present = values.get(...path) as Selector | undefined;
+  const narrow = selector ? undefined : await narrowerSelector(draft, rendering, binding);
+  if (narrow) {
+    values.set(path, narrow);
+    notes.push(
+      `${formatPath(path)} named only the release, so a lapse could refuse other charts' pods too. It is now ${formatSelector(narrow)}. If your product makes pods with other labels, add them there.`,
+    );
+  } else notes.push(...tooBroad(values.get(...path) as Selector | undefined));
+  return { rendering, choseSelector: narrow !== undefined, notes };
+}
+
+/** The selector to put in place of one that an earlier init wrote. Undefined if the vendor has edited that. */
+async function narrowerSelector(
+  draft: Draft,
+  rendering: Rendering,
+  binding: Path,
+): Promise<Selector | undefined> {
+  const { values } = draft.chart;
+  // A pod that has a scheduling gate in its template would wait for ever if the selector lost it.
+  if (values.get(...binding, 'enforcement', 'method') !== 'AdmissionPolicy') return undefined;
+  const present = values.get(...binding, 'podSelector');
   const renderings = await withSecondName(draft, rendering, {});
   const [earlier, narrow] = [findReleaseSelector, findSelector].map((find) =>
-    orUndefined(() => find(renderings, versionsOf(chart))),
+    orUndefined(() => find(renderings, versionsOf(draft.chart))),
   );
-  if (!narrow || !isDeepStrictEqual(present, earlier) || isDeepStrictEqual(present, narrow))
-    return { rendering, choseSelector: false, notes: [...notes, ...tooBroad(present)] };
-  values.set(path, narrow);
-  notes.push(
-    `${formatPath(path)} named only the release, so a lapse could refuse other charts' pods too. It is now ${formatSelector(narrow)}. If your product makes pods with other labels, add them there.`,
-  );
-  return { rendering, choseSelector: true, notes };
+  const isUnedited = isDeepStrictEqual(present, earlier);
+  return isUnedited && !isDeepStrictEqual(present, narrow) ? narrow : undefined;
 }
 
 /** Renders the chart with the buyer's answers, and with `ours` wherever values.yaml has no value of ours. */

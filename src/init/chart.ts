@@ -28,7 +28,7 @@ export interface Chart {
   /** product.yaml. */
   specification: YamlFile;
   /** values-emulator.yaml. */
-  trial: YamlFile;
+  emulatorValues: YamlFile;
   /** .helmignore. */
   ignored: ChartFile;
   /** The rules of .helmignore, as they were before any edit. */
@@ -92,7 +92,7 @@ export function openChart(directory: string): Chart {
     values,
     schema: file('values.schema.json'),
     specification: file('product.yaml'),
-    trial: file('values-emulator.yaml'),
+    emulatorValues: file('values-emulator.yaml'),
     ignored,
     ignores,
     key,

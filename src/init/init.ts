@@ -25,7 +25,7 @@ import {
   updateChartTag,
 } from './specification.ts';
 import { merged, traceImages, upToFirstList } from './trace.ts';
-import { addTrial } from './trial.ts';
+import { addEmulatorValues } from './emulator-values.ts';
 import { addValues, FORM_VALUES, ourImage, unheeded, updateImageTag } from './values.ts';
 import { changesTo, write, type Change } from './write.ts';
 import { put } from './yaml-text.ts';
@@ -76,7 +76,7 @@ export async function init(options: InitOptions): Promise<InitResult> {
     draft.create(ourChart);
     const licensing = await addLicensing(draft, version, options);
     notes.push(...licensing.notes, ...addOffer(chart, options));
-    addTrial(chart);
+    addEmulatorValues(chart);
     if (isSpecified) notes.push(...updateChartTag(chart));
     else {
       addValues(chart, FORM_VALUES);
@@ -151,9 +151,9 @@ async function addImages(draft: Draft, rendering: Rendering): Promise<string[]> 
 }
 
 /** Keeps product.yaml and values-emulator.yaml out of the package. The emulator licenses anyone for free. */
-function ignoreInPackage({ ignored, specification, trial }: Chart): void {
+function ignoreInPackage({ ignored, specification, emulatorValues }: Chart): void {
   const newline = ignored.text.includes('\r\n') ? '\r\n' : '\n';
-  for (const { name, original, isChanged } of [specification, trial]) {
+  for (const { name, original, isChanged } of [specification, emulatorValues]) {
     if (original !== undefined || !isChanged || ignored.text.split(/\r?\n/).includes(`/${name}`))
       continue;
     ignored.text += `${/[^\n]$/.test(ignored.text) ? newline : ''}/${name}${newline}`;

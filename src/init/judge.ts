@@ -47,6 +47,10 @@ export async function judge(
 
   const product = productsOwn(after, chart);
   const notes = checkKey(product, chart);
+  if (holdsKey(JSON.stringify(ours)) && !after.some(({ text }) => holdsKey(text)))
+    notes.push(
+      `--values or --set replaces ${chart.key}.credentials.serviceAccountKey, so init could not see whether the chart leaks the buyer's key. Run it once without that value.`,
+    );
   const installed = after.filter((it) => !isNotes(it));
   const { report, manifests } = lintProduct(installed, namespace, chart);
   refuseNameClash(manifests, namespace, chart);

@@ -43,7 +43,11 @@ export function addOffer(chart: Chart, { plans, freePlan, resources }: Offer): s
     if (value !== resources)
       values.fill([...binding, 'licenseSecretName'], '{{ .Release.Name }}-license', COMMENTS);
     if (value === freePlan) makeLicensingOptional(chart, binding);
-    return [];
+    return value === resources && !values.get(...binding, 'namespaceSelector')
+      ? [
+          `A lapse refuses these objects only in the release's own namespace. If your controller serves every namespace, add "namespaceSelector: {}" to ${formatPath(binding)}.`,
+        ]
+      : [];
   });
 }
 

@@ -5,18 +5,21 @@ import { targets, type Coverage, type Namespaces } from './coverage.ts';
 import { finding, type Finding } from './finding.ts';
 import type { Manifest } from './manifests.ts';
 
-/** All that the input holds. */
+/** The bindings and workloads of all the linted files, which are judged as one install. */
 export interface Release extends Namespaces {
   bindings: Binding[];
   coverage: Coverage[];
-  /** Custom resources that may make pods of which the input shows nothing. */
+  /**
+   * Custom resources, such as a database cluster, whose controller may make pods that no manifest
+   * shows.
+   */
   customResources: Manifest[];
 }
 
-type Check = (binding: Binding, release: Release) => Finding | undefined;
+type BindingRule = (binding: Binding, release: Release) => Finding | undefined;
 
-export const COVERAGE_CHECKS: Check[] = [wrongTarget, selectsNothing, policyMissing];
-export const SPEC_CHECKS: Check[] = [sharedSubscription, anyProduct, otherClass, reachesOut];
+export const COVERAGE_CHECKS: BindingRule[] = [wrongTarget, selectsNothing, policyMissing];
+export const SPEC_CHECKS: BindingRule[] = [sharedSubscription, anyProduct, otherClass, reachesOut];
 
 function wrongTarget(binding: Binding, { coverage, namespaceOf }: Release): Finding | undefined {
   const { manifest, spec } = binding;

@@ -9,9 +9,12 @@ import { stringMap, textAt, type Manifest } from './manifests.ts';
 export interface Binding {
   manifest: Manifest;
   spec: BindingSpec;
-  /** Whether an admission policy in the input adds the gate to the pods that it selects. */
+  /**
+   * Whether the input has a mutating admission policy that adds the scheduling gate to this
+   * binding's pods.
+   */
   injectsGate: boolean;
-  /** Whether the input has the admission policy that would refuse its pods. */
+  /** Whether the input has the admission policy that refuses this binding's pods in a lapse. */
   hasPolicy: boolean;
 }
 
@@ -29,12 +32,18 @@ const objectSchema = z.object({
   spec: specSchema,
 });
 
-/** A wrong `apiVersion` or a miscased kind makes an invalid binding, and not some other object. */
+/**
+ * True if either the kind or the API group is ours. So a LicenseBinding with a typo in one of the
+ * two is reported as invalid, and not skipped as some other object.
+ */
 export function isBinding({ kind, group }: Manifest): boolean {
   return kind === KIND || group === GROUP;
 }
 
-/** Judges it as the API server would, under the strict CRD. `all` is the whole input. */
+/**
+ * Validates a LicenseBinding as the API server would, and adds each fault to `findings`. Returns
+ * undefined if it is invalid. `all` holds every manifest of the input.
+ */
 export function readBinding(
   manifest: Manifest,
   all: Manifest[],
@@ -60,7 +69,10 @@ export function readBinding(
 
 let schema: Schema | undefined;
 
-/** The status is left open: the API server ignores one that comes with a manifest. */
+/**
+ * The CRD's schema, but with any status allowed. The API server ignores a status in an applied
+ * manifest.
+ */
 function crdSchema(): Schema {
   return (schema ??= { properties: { ...bindingSchema().properties, status: {} } });
 }
@@ -90,7 +102,11 @@ function isPolicyFor({ kind, value }: Manifest, binding: Manifest): boolean {
   );
 }
 
-/** A policy does nothing until it is bound, and the chart's serves one class. */
+/**
+ * Whether `policy` would refuse pods for the bindings of this class. A ValidatingAdmissionPolicy
+ * has no effect without a ValidatingAdmissionPolicyBinding, so the input must have one of those
+ * too.
+ */
 function isRefusingPolicy(policy: Manifest, className: string, all: Manifest[]): boolean {
   return (
     policy.kind === 'ValidatingAdmissionPolicy' &&

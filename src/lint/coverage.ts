@@ -3,7 +3,10 @@ import { enforces, usesPolicy, type Binding } from './bindings.ts';
 import type { Manifest } from './manifests.ts';
 import type { Workload } from './workloads.ts';
 
-/** A workload, the bindings that cover it, and where its pods get the gate from. */
+/**
+ * A workload and the bindings that cover it. `gate` says whether its pods get the scheduling gate
+ * from their template, from an admission policy that injects it, or not at all.
+ */
 export interface Coverage {
   workload: Workload;
   bindings: Binding[];
@@ -12,7 +15,7 @@ export interface Coverage {
 
 export interface Namespaces {
   namespaceOf: (manifest: Manifest) => string;
-  /** Undefined unless the input holds the Namespace. */
+  /** A namespace's labels. Undefined if the input has no Namespace object of that name. */
   labelsOf: (namespace: string) => Labels | undefined;
 }
 
@@ -51,7 +54,10 @@ function selects({ spec }: Binding, { exempt, podLabels }: Workload): boolean {
   return !exempt && spec.podSelector !== undefined && matchesSelector(spec.podSelector, podLabels);
 }
 
-/** Of a namespace that the input lacks, only the name can rule it out. */
+/**
+ * Whether the binding's namespaceSelector might match this namespace. If the input has no Namespace
+ * object, the labels are unknown, so only a condition on the namespace's name can exclude it.
+ */
 function mayReach({ spec }: Binding, namespace: string, labels: Labels | undefined): boolean {
   if (!spec.namespaceSelector || namespace === 'kube-system') return false;
   const matchExpressions = requirementsOf(spec.namespaceSelector).filter(

@@ -9,8 +9,8 @@ const MAX_BYTES = 64 * 1024 * 1024;
 const MANIFEST_NAME = /\.(ya?ml|json)$/i;
 
 /**
- * A directory stands for the manifests under it, as `helm template --output-dir` leaves them.
- * What several paths or links lead to is listed once.
+ * Expands each directory into the YAML and JSON files under it, such as those that `helm template
+ * --output-dir` writes. A file that several paths or links lead to is listed once.
  */
 export function filesAt(paths: string[], findings: Finding[]): string[] {
   const seen = new Set<string>();
@@ -24,7 +24,8 @@ export function filesAt(paths: string[], findings: Finding[]): string[] {
       return refuse(path, 'This is a link to a directory that holds it: remove the link.');
     if (seen.has(real)) return [];
     seen.add(real);
-    // A pipe that is named on the command line has a writer. One that lies about would block us.
+    // A pipe given as an argument, as in `lint <(helm template .)`, is fine. A pipe that we find
+    // inside a directory probably has no writer, so reading it would block for ever.
     if (!stats?.isDirectory())
       return parents.length > 0 && stats && !stats.isFile()
         ? refuse(path, 'This is not a regular file.')
@@ -51,7 +52,8 @@ function inspect(path: string): { real: string; stats?: Stats } {
   try {
     return path === STDIN ? { real: path } : { real: realpathSync(path), stats: statSync(path) };
   } catch {
-    // Reading it as a file then names the cause.
+    // The path is missing or unreadable. The caller goes on to read it, and that error names the
+    // cause.
     return { real: path };
   }
 }

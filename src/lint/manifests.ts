@@ -5,7 +5,7 @@ import type { Location } from './finding.ts';
 /** A document that is a Kubernetes object. */
 export interface Manifest extends Document {
   kind: string;
-  /** Empty for the core group. */
+  /** The API group, such as `apps`. Empty for the core group. */
   group: string;
   name: string;
   namespace: string | undefined;
@@ -23,7 +23,10 @@ export const stringMap = z
   .nullish()
   .transform((map) => map ?? {});
 
-/** Opens lists, as `kubectl get -o yaml` writes them. Adds what is no manifest to `skipped`. */
+/**
+ * Returns the Kubernetes objects in a document: the document itself, or the items of a List such as
+ * `kubectl get -o yaml` prints. The location of anything else is added to `skipped`.
+ */
 export function manifestsIn(document: Document, skipped: Location[]): Manifest[] {
   const { value } = document;
   if (Array.isArray(value) && value.some((item) => textAt(item, 'kind')))
@@ -63,7 +66,7 @@ export function textAt(value: unknown, ...path: Path): string | undefined {
   return typeof found === 'string' && found !== '' ? found : undefined;
 }
 
-/** The entries of a map that are text. */
+/** The map at `path`, without the entries whose values are not strings. */
 export function labelsAt(value: unknown, ...path: Path): Record<string, string> {
   const found = valueAt(value, path);
   const entries = Object.entries(isRecord(found) ? found : {});
@@ -72,7 +75,7 @@ export function labelsAt(value: unknown, ...path: Path): Record<string, string> 
   );
 }
 
-/** The usual companions of a product, which are known to make no pods. */
+/** Custom resources that many charts include, and that are known to make no pods. */
 const PODLESS_KINDS = [
   'ServiceMonitor',
   'PodMonitor',

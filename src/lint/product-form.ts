@@ -1,10 +1,14 @@
-// The install form is all that a Marketplace buyer can set.
+// Checks the install form in product.yaml. A buyer in Marketplace can set only the values that this
+// form asks for, so a missing field makes the product impossible to install.
 import { fieldFinding, formatPath, listAt, valueAt, type Path } from './documents.ts';
 import { finding, type Finding } from './finding.ts';
 import type { Field, Product } from './specification.ts';
 import { bindingPaths, subscriptionPath } from './values.ts';
 
-/** The type of field that fills each value of ours, by the value's last step. */
+/**
+ * For each licenselock value, by the last key of its path, the type of form field that should fill
+ * it.
+ */
 export const FIELD_TYPE_OF = {
   instanceId: 'license_id_value',
   folderId: 'folder_id_value',
@@ -45,7 +49,8 @@ function missingFields(ours: Path, { fields, files }: Product): Finding[] {
         finding('missing-field', at, `A buyer cannot name a subscription. ${add(path)}`),
       );
   }
-  // A binding in the vendor's own templates takes its subscription from a value that we cannot know.
+  // With no binding in the values, the vendor's own template makes one, and we cannot know which
+  // value it reads. So any field that picks a subscription or a folder will do.
   const pickers: unknown[] = [FIELD_TYPE_OF.instanceId, FIELD_TYPE_OF.folderId];
   if (bindings.length === 0 && !fields.some(({ type }) => pickers.includes(type))) {
     const message = `A buyer cannot name a subscription. Add a field of the type ${FIELD_TYPE_OF.instanceId}.`;
@@ -98,7 +103,8 @@ function checkField(field: Field, all: Field[], product: Product): Finding[] {
       'A buyer could give two clusters one ID, and so run both on one lock. Add "disabled: true" to this entry.';
     return disabled ? [] : [finding('editable-cluster-id', specification.locate(...at), message)];
   }
-  // A subscription or a folder, a key or an account: where the form offers both, one stays empty.
+  // A form may offer two alternatives, such as a subscription or a folder. The buyer fills in only
+  // one of them, so neither field can be required.
   const groupOf = (it: string): string => it.replace(/\.(subscription|credentials)\..*/, '.$1');
   const hasOther = all.some((it) => it !== field && groupOf(it.name) === groupOf(name));
   if (hasOther || isOptional(name, product) || valueAt(settings, ['required']) === true) return [];

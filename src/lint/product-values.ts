@@ -1,13 +1,16 @@
-// Values of ours that suit a trial, and must not reach buyers.
+// Finds licenselock values that are fine for testing but must not be published, such as the
+// emulator or the vendor's own key.
 import { fieldFinding, listAt, valueAt, type Path } from './documents.ts';
 import type { Finding, Rule } from './finding.ts';
 import type { Product } from './specification.ts';
 import { bindingPaths } from './values.ts';
 
-/** As every made-up ID in the docs and examples is spelt. */
+/** Every made-up ID in our docs and examples contains this, as in f2e0example0product. */
 const EXAMPLE_ID = /0example0/;
 
-/** A field, the values of it that are at fault, and what is said of them. */
+/**
+ * A row of the tables below: a field's path, a test for a wrong value, and the finding to report.
+ */
 type Fault = [path: string, isAtFault: (value: unknown) => unknown, rule: Rule, problem: string];
 
 const isSet = Boolean;
@@ -15,10 +18,16 @@ const FOR_THE_BUYER = 'every buyer would get this one. Leave it empty, for the f
 
 const CHART_FAULTS: Fault[] = [
   [
+    'enabled',
+    (it) => it === false,
+    'trial-value',
+    'buyers would get the product with no licensing. Set it to true',
+  ],
+  [
     'emulator.enabled',
     isSet,
     'trial-value',
-    'the emulator grants licences for nothing. Turn it on only in a values file for trials',
+    'the emulator grants licences for nothing. Turn it on only in a values file for testing',
   ],
   [
     'licenseManager.endpoint',
@@ -73,7 +82,8 @@ export function checkValues(product: Product): Finding[] {
 }
 
 function exampleIds(binding: Path, { chart, files: { values } }: Product): Finding[] {
-  // While the registry is made up as well, nobody is about to publish it.
+  // If the chart's own address is an example too, the vendor is only trying things out, so a
+  // warning is enough.
   const rule = EXAMPLE_ID.test(chart) ? 'example-id' : 'trial-value';
   const problem = "is an example's ID, which no real subscription has. Write your own";
   const lists = [

@@ -103,7 +103,8 @@ function wayOut({ workload, bindings }: Coverage, release: Release): string {
   const exempt = `label its pods ${EXEMPT_LABEL}: "true"`;
   const own = Object.entries(workload.podLabels)
     .filter(([key, value]) => !VERSIONED.test(key) && others.every((it) => it[key] !== value))
-    // Of such labels, the shortest is the least likely to hold the release's name.
+    // Prefer a short value, since a long one probably contains the release's name, which differs
+    // for each buyer.
     .sort(([, a], [, b]) => a.length - b.length);
   const [key, value] = own.find(([it]) => it.endsWith('component')) ?? own[0] ?? [];
   return key

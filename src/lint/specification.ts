@@ -23,7 +23,10 @@ const imageSchema = z
 /** An entry of `images`: for each part of an image's name, the path of the value that holds it. */
 export type Image = z.output<typeof imageSchema>;
 
-/** What the other checks rest on. A fault in the rest does not stop them. */
+/**
+ * The parts of product.yaml that the other checks need. If one of these is malformed, lint reports
+ * that and checks no further. A fault anywhere else does not stop it.
+ */
 const essentials = z.object({
   helm_charts: z
     .array(z.object({ name: z.string(), images: z.array(imageSchema) }))
@@ -88,11 +91,14 @@ const FIELD = z.object({ title: wording, description: wording.optional() });
 
 /** A field of the install form. */
 export interface Field {
-  /** The path of the value that it sets. */
+  /** The path of the chart value that the field sets, such as `licenselock.clusterId`. */
   name: string;
-  /** Undefined unless it has exactly one type, and a known one. */
+  /**
+   * The field's type, such as `string_value`. Undefined unless the field has exactly one known
+   * type.
+   */
   type: string | undefined;
-  /** What stands under the type. */
+  /** The map under the type's key, such as `{required: true}`. */
   settings: unknown;
   disabled: boolean;
   at: Path;
@@ -115,7 +121,10 @@ export interface ProductFiles {
 
 export interface Product extends Specification {
   files: ProductFiles;
-  /** Where in the values those of our chart are, for each copy of it. */
+  /**
+   * The path of licenselock's values in values.yaml. There are several if the chart embeds it more
+   * than once.
+   */
   ours: Path[];
 }
 
@@ -175,7 +184,10 @@ function readField(
   return { name: entry.name, type, settings, disabled: entry.disabled ?? false, at };
 }
 
-/** Marketplace gains fields over time, so an unknown one is only a warning. */
+/**
+ * Checks the map at `at` against the schema. A key that is in neither the schema nor `more` is only
+ * a warning, since Marketplace may have added it after this was written.
+ */
 function checkMap(
   document: Document,
   at: Path,
@@ -191,7 +203,10 @@ function checkMap(
   return findings;
 }
 
-/** By the pairs of neighbouring letters that the two names share. */
+/**
+ * Suggests the field type whose name is most like a misspelt one, by counting the two-letter
+ * sequences that they share.
+ */
 function nearestType(name: string): string {
   const pairsOf = (text: string): string[] =>
     [...text.toLowerCase().matchAll(/(?=(..))/g)].map(([, pair = '']) => pair);

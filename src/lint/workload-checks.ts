@@ -8,7 +8,10 @@ import { isRunByHelm, type Workload } from './workloads.ts';
 
 const EXEMPT = `label its pods ${EXEMPT_LABEL}: "true"`;
 
-/** Helm's hooks, and Argo CD's, that run when nobody is there to lift a gate. */
+/**
+ * The hooks of Helm and Argo CD that run while the operator may not, so that nothing would remove a
+ * scheduling gate from their pods. Each maps to the words that say when it runs.
+ */
 const HOOKS_WITHOUT_OPERATOR = new Map([
   ['pre-install', 'before the operator exists'],
   ['PreSync', 'before the operator exists'],
@@ -18,14 +21,20 @@ const HOOKS_WITHOUT_OPERATOR = new Map([
   ['PostDelete', 'after the operator has gone'],
 ]);
 
-/** The hooks that hold up a change to the release, which may be the one that brings a licence. */
+/**
+ * Hooks that must finish before a release changes. If such a hook needed a licence, it would block
+ * even the upgrade that brings a new subscription.
+ */
 const BLOCKING_HOOKS = ['pre-upgrade', 'pre-rollback', 'pre-delete', 'PreSync', 'PreDelete'];
 
-type Check = (coverage: Coverage, release: Release) => Finding | undefined;
+type WorkloadRule = (coverage: Coverage, release: Release) => Finding | undefined;
 
-const CHECKS: Check[] = [gatedHook, gateWithNodeName, uncovered, hookNeedsLicense, notGated];
+const CHECKS: WorkloadRule[] = [gatedHook, gateWithNodeName, uncovered, hookNeedsLicense, notGated];
 
-/** At most one finding, the gravest: its fix often settles the others. */
+/**
+ * Reports only the most serious finding for a workload, because its fix often settles the others
+ * too.
+ */
 export function checkWorkload(coverage: Coverage, release: Release): Finding[] {
   const { component, manifest } = coverage.workload;
   if (component === 'emulator') {
@@ -86,7 +95,10 @@ function uncovered({ workload, bindings }: Coverage, release: Release): Finding 
   );
 }
 
-/** A selector that would match it, but for a NotIn, shows that the vendor has thought of it. */
+/**
+ * Whether a selector misses this workload only because of a NotIn expression. The vendor has then
+ * left it out on purpose, and needs no warning.
+ */
 function isLeftOut({ podLabels }: Workload, { bindings }: Release): boolean {
   return bindings.some(({ spec: { podSelector = {} } }) => {
     const unmet = requirementsOf(podSelector).filter(
@@ -119,7 +131,7 @@ function notGated({ workload, bindings, gate }: Coverage): Finding | undefined {
   const binding = bindings.find(enforces);
   if (!binding || gate !== 'none') return undefined;
   if (bindings.some((it) => enforces(it) && usesPolicy(it))) return undefined;
-  // Injection leaves hooks alone on purpose.
+  // Gate injection skips the pods of hooks on purpose, so a hook without a gate is no fault here.
   if (workload.hooks.length > 0 && bindings.some((it) => injects(it, workload))) return undefined;
   return finding(
     'not-gated',
@@ -134,7 +146,7 @@ function howToGate({ hooks, hasNodeName }: Workload, { spec }: Binding): string 
   const gate = hasNodeName
     ? 'Replace nodeName, which rules out a gate, by nodeSelector'
     : 'Add the licenselock.schedulingGates helper to the pod spec';
-  // Not gateInjection: the manifests do not show whether the cluster could have it.
+  // gateInjection would work too, but it needs Kubernetes 1.36, and we cannot know what buyers run.
   return spec.lockPer === 'Pod'
     ? `${gate}.`
     : `${gate}, or set enforcement.method: AdmissionPolicy, which needs no gate.`;

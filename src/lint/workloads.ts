@@ -15,7 +15,7 @@ export interface Workload {
   hasNodeName: boolean;
   /** The moments at which Helm or Argo CD runs it. Empty unless it is a hook. */
   hooks: string[];
-  /** Which of licenselock's own Deployments it is, if any. */
+  /** Set if the workload is licenselock's own operator or emulator. */
   component: Component | undefined;
   args: string[];
   images: string[];
@@ -45,13 +45,19 @@ const podSchema = z.object({
   }),
 });
 
-/** Undefined if it is no workload. A custom resource counts if it holds a pod template. */
+/**
+ * The path of the pod template in a manifest, or undefined if it is not a workload. A custom
+ * resource counts as a workload if it has a pod template in spec.template.
+ */
 export function podPathOf({ group, kind, value }: Manifest): Path | undefined {
   const hasTemplate = valueAt(value, [...TEMPLATE, 'spec', 'containers']) !== undefined;
   return POD_PATHS.get(`${group}/${kind}`) ?? (hasTemplate ? TEMPLATE : undefined);
 }
 
-/** In a cluster's output, a Deployment's ReplicaSets and pods only repeat its template. */
+/**
+ * Whether another workload controls this object. `kubectl get all -o yaml` lists a Deployment with
+ * its ReplicaSets and pods, and each finding should be reported once, for the Deployment.
+ */
 function isMadeByWorkload({ value }: Manifest): boolean {
   return listAt(value, 'metadata', 'ownerReferences').some((owner) => {
     const group = textAt(owner, 'apiVersion')?.split('/').at(-2) ?? '';
@@ -85,12 +91,18 @@ export function readWorkload(manifest: Manifest, findings: Finding[]): Workload 
   };
 }
 
-/** A hook, or a Job of the release itself. The admission policy lets these in, covered or not. */
+/**
+ * Whether Helm itself creates this workload as a hook or a Job. The admission policy never refuses
+ * those, so it does not matter whether a binding covers them.
+ */
 export function isRunByHelm({ manifest, hooks }: Workload): boolean {
   return hooks.length > 0 || (manifest.kind === 'Job' && manifest.locate().template !== undefined);
 }
 
-/** Only `helm test` runs it, which no install does. */
+/**
+ * Whether the workload is a test hook. Only `helm test` runs those, so a buyer's install never
+ * does.
+ */
 export function isTest({ hooks }: Workload): boolean {
   return hooks.length > 0 && hooks.every((hook) => hook.startsWith('test'));
 }
@@ -106,7 +118,10 @@ function hooksOf({ value }: Manifest): string[] {
     .map((hook) => hook.trim());
 }
 
-/** The chart can be renamed by an alias, so its pods are known by their label and command. */
+/**
+ * Recognises licenselock's own operator and emulator by their component label and their command.
+ * Their names would not do, since a vendor can rename our chart with an alias.
+ */
 function componentOf(labels: Record<string, string>, [command]: string[]): Component | undefined {
   return (['operator', 'emulator'] as const).find(
     (it) => labels['app.kubernetes.io/component'] === it && command === COMPONENT_COMMANDS[it],

@@ -5,7 +5,7 @@ import { bindingPaths, subscriptionPath } from '../lint/values.ts';
 import type { Chart } from './chart.ts';
 import { assigned } from './yaml-text.ts';
 
-interface TrialSubscription {
+interface EmulatedSubscription {
   binding: Path;
   /** The path of the value that names this subscription in the binding, and the ID to put there. */
   answer: [Path, string];
@@ -14,7 +14,7 @@ interface TrialSubscription {
 }
 
 /** Makes up one subscription for each binding in the values. */
-export function trialSubscriptions(values: unknown, key: string): TrialSubscription[] {
+export function emulatedSubscriptions(values: unknown, key: string): EmulatedSubscription[] {
   return bindingPaths(values, [key]).flatMap((binding, index) => {
     const path = subscriptionPath(values, binding);
     if (!path) return [];
@@ -33,16 +33,16 @@ export function trialSubscriptions(values: unknown, key: string): TrialSubscript
   });
 }
 
-export function addTrial({ values, key, trial }: Chart): void {
-  const subscriptions = trialSubscriptions(values.get(), key);
-  if (trial.get(key) !== undefined || subscriptions.length === 0) return;
+export function addEmulatorValues({ values, key, emulatorValues }: Chart): void {
+  const subscriptions = emulatedSubscriptions(values.get(), key);
+  if (emulatorValues.get(key) !== undefined || subscriptions.length === 0) return;
   const emulator = { enabled: true, subscriptions: subscriptions.map((it) => it.subscription) };
   const all = subscriptions.reduce<unknown>(
     (so, { binding, answer }) =>
       assigned(assigned(so, ...answer), [...binding, 'enforcement', 'gracePeriod'], '0s'),
     { [key]: { emulator, checkInterval: '2s' } },
   );
-  trial.set([key], valueAt(all, [key]), {
+  emulatorValues.set([key], valueAt(all, [key]), {
     [key]:
       'For trying the product with no cloud account: an emulated License Manager, and short waits.',
   });
