@@ -7,7 +7,7 @@ import { count } from '../model/license/problems.ts';
 import { listBindings } from '../cluster/bindings.ts';
 import { openCluster, type Cluster } from '../kube/cluster.ts';
 import * as cluster from './cluster.ts';
-import { openDrain, type Drain, type Holdup } from '../operator/draining.ts';
+import { openDrain, type Drain, type Obstacle } from '../operator/draining.ts';
 import { finishUninstall } from '../operator/uninstall.ts';
 import { fetchMetadataToken, METADATA_URL } from '../marketplace/metadata.ts';
 import { parseSettings, servedNamespaces } from '../settings/parse.ts';
@@ -100,7 +100,7 @@ async function drainBindings(options: DrainOptions, connected: Cluster): Promise
     throw new Error(`nothing was deleted, since ${describe(unreachable)} ${WAYS_ON}`);
   const [first, ...others] = await run.release(bindings, AbortSignal.timeout(options.timeout));
   if (first) {
-    say(...others.map((holdup) => `  ${describe(holdup)}`));
+    say(...others.map((obstacle) => `  ${describe(obstacle)}`));
     throw new Error(
       `${describe(first)} ${count(others.length + 1, 'binding')} will stay terminating. ${WAYS_ON}`,
     );
@@ -150,7 +150,7 @@ async function uninstall(given: DrainOptions, connected: Cluster): Promise<void>
   const operator = given.operatorArgs && parseSettings(given.operatorArgs, process.env);
   const options = { ...given, ...operator?.settings };
   const ownScope = given.allNamespaces ? [] : [namespace];
-  const holdup = await finishUninstall({
+  const obstacle = await finishUninstall({
     client,
     namespace,
     deployment: given.ownDeployment,
@@ -171,8 +171,8 @@ async function uninstall(given: DrainOptions, connected: Cluster): Promise<void>
     },
   });
   say(
-    holdup
-      ? `licenselock: ${holdup} If the operator runs, it goes on trying.`
+    obstacle
+      ? `licenselock: ${obstacle} If the operator runs, it goes on trying. If it does not, \`kubectl -n ${namespace} describe deployment ${given.ownDeployment ?? ''}\` says why, and the cloud console can unlink a subscription without it.`
       : 'licenselock: the operator has no lock left to release.',
   );
 }
@@ -208,6 +208,6 @@ function consequence({ spec, status }: Binding, releases: string[]): string {
   return status.claim ? 'its claim stays, since Marketplace cannot undo one' : 'holds no lock';
 }
 
-function describe({ binding, cause }: Holdup): string {
+function describe({ binding, cause }: Obstacle): string {
   return `the locks of ${keyOf(binding)} cannot be released now: ${cause}`;
 }

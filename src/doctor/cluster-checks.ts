@@ -15,9 +15,9 @@ import { checkRbac } from './rbac.ts';
 import { asReported } from './status/bindings.ts';
 
 export interface Question {
-  /** Absent for all. */
+  /** The namespace to check, or `undefined` for all namespaces. */
   namespace: string | undefined;
-  /** Absent for all. */
+  /** The class to check, or `undefined` for all classes. */
   className: string | undefined;
   /** The names of the bindings to check. The list is empty for all bindings. */
   names: string[];

@@ -27,7 +27,7 @@ const BATCH = 32;
 export type DrainParts = Omit<OperatorOptions, 'holdsLease'>;
 
 /** A binding that could not be drained, and why. */
-export interface Holdup {
+export interface Obstacle {
   binding: Binding;
   cause: string;
 }
@@ -103,7 +103,7 @@ export class Drain {
    * any binding is deleted, because a deleted binding whose lock cannot be released stays
    * Terminating.
    */
-  async probe(bindings: Binding[]): Promise<Holdup | undefined> {
+  async probe(bindings: Binding[]): Promise<Obstacle | undefined> {
     const reached = new Set<string>();
     for (const binding of bindings) {
       const [instanceId] = this.releasesOf(binding);
@@ -128,7 +128,7 @@ export class Drain {
   }
 
   /** Returns the bindings that are still there at the deadline. */
-  async release(bindings: Binding[], deadline: AbortSignal): Promise<Holdup[]> {
+  async release(bindings: Binding[], deadline: AbortSignal): Promise<Obstacle[]> {
     const gone = this.#whenGone(bindings);
     this.finishDeletions();
     await sideBySide(bindings, (binding) => this.#delete(binding), BATCH);

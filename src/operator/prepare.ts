@@ -1,18 +1,15 @@
 // The chart's hook before an install, an upgrade or a rollback.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { applyCrd } from '../cluster/apply-crd.ts';
-import { GROUP } from '../crds/names.ts';
 import { hasStatus, ignoring } from '../kube/api-error.ts';
 import { APPLY_PATCH, type KubeClient } from '../kube/client.ts';
 import { pathOf, type KubeObject } from '../kube/resources.ts';
 import { BINDINGS } from '../model/objects/binding.ts';
-import { isLive } from '../reconcilers/removal/chart-objects.ts';
-import { describeHoldup, RemovalReconciler } from '../reconcilers/removal/reconciler.ts';
+import { BY_HOOK_ANNOTATION, isLive } from '../reconcilers/removal/chart-objects.ts';
+import { describeObstacle, RemovalReconciler } from '../reconcilers/removal/reconciler.ts';
 import { createLogger } from '../telemetry/log.ts';
 import { waitOut } from './preflight.ts';
 
-/** Marks a binding that is not in Helm's manifest, since the cluster had no CRD at the time. */
-const BY_HOOK_ANNOTATION = `${GROUP}/applied-by-hook`;
 const POLL_MS = 250;
 
 export interface Manifest {
@@ -58,14 +55,14 @@ async function awaitRemoval(preparation: Preparation): Promise<void> {
   const { client, namespace, className, deployment, bindings, deadline } = preparation;
   const operator = { namespace, deployment, className };
   const removal = new RemovalReconciler({ ...operator, client, actor: 'bystander' });
-  const outcome = await removal.finish(deadline);
-  if (outcome.state === 'failed' && hasStatus(outcome.error, 403)) {
+  const progress = await removal.finish(deadline);
+  if (progress.state === 'failed' && hasStatus(progress.error, 403)) {
     throw new Error(
-      `${outcome.error.message}. The chart of each version gives its hook other rights: if image.tag or image.digest is set, make it match the chart's version.`,
+      `${progress.error.message}. The chart of each version gives its hook other rights: if image.tag or image.digest is set, make it match the chart's version.`,
     );
   }
-  if (outcome.state === 'removing' || outcome.state === 'failed') {
-    throw new Error(`${describeHoldup(outcome, operator)} Then try again.`);
+  if (progress.state === 'removing' || progress.state === 'failed') {
+    throw new Error(`${describeObstacle(progress, operator)} Then try again.`);
   }
   for (;;) {
     const terminating = (await patiently(() => liveBindings(preparation), deadline))
@@ -74,8 +71,8 @@ async function awaitRemoval(preparation: Preparation): Promise<void> {
     if (!terminating) return;
     if (deadline.aborted) {
       const waitsFor = [{ ...terminating.metadata, terminating: true }];
-      const holdup = describeHoldup({ state: 'removing', steps: [], waitsFor }, operator);
-      throw new Error(`${holdup} Then try again.`);
+      const obstacle = describeObstacle({ state: 'removing', steps: [], waitsFor }, operator);
+      throw new Error(`${obstacle} Then try again.`);
     }
     await sleep(POLL_MS);
   }

@@ -8,8 +8,10 @@ import type { KubeconfigOptions } from '../kube/kubeconfig.ts';
 import type { Named } from '../kube/resources.ts';
 import type { ConnectOptions } from '../marketplace/connect.ts';
 import { fingerprint } from '../model/objects/identity.ts';
+import { leaseNameOf } from '../reconcilers/removal/chart-objects.ts';
 import { RemovalReconciler, type RemovalOptions } from '../reconcilers/removal/reconciler.ts';
 import { RemovalWatcher } from '../reconcilers/removal/watcher.ts';
+import { servedNamespaces } from '../settings/parse.ts';
 import { apiMetrics } from '../telemetry/api-metrics.ts';
 import { ControllerMetrics } from '../telemetry/controller-metrics.ts';
 import { healthRoutes, serve, type BindAddress, type Routes } from '../telemetry/endpoints.ts';
@@ -114,13 +116,8 @@ function ownObjects(settings: RunSettings, cluster: Cluster): Omit<RemovalOption
     namespace: settings.leaderElectionNamespace ?? cluster.namespace,
     deployment: settings.ownDeployment,
     className: settings.class,
-    namespaces: namespacesOf(settings, cluster),
+    namespaces: servedNamespaces(settings, cluster.namespace),
   };
-}
-
-function namespacesOf(settings: RunSettings, cluster: Cluster): string[] {
-  const own = settings.watchOwnNamespace ? [cluster.namespace] : [];
-  return [...new Set([...own, ...(settings.watchNamespace ?? [])])].sort();
 }
 
 function whyNotReady(operator: Operator | undefined): string | undefined {
@@ -143,7 +140,7 @@ function assemble(settings: RunSettings, openService: OpenService, registry: Reg
   const service = openService({ log, onCall: apiMetrics(registry) });
   const cluster = openCluster(settings, metrics.requested);
   collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 1000 });
-  const namespaces = namespacesOf(settings, cluster);
+  const namespaces = servedNamespaces(settings, cluster.namespace);
   return {
     ...service,
     cluster,
@@ -209,7 +206,7 @@ async function work(
 /** Operators that split the load by class or by namespace each get a Lease of their own. */
 function leaseName(settings: RunSettings, namespaces: string[]): string {
   const scope = namespaces.length > 0 ? `-${fingerprint(namespaces.join(','), 8)}` : '';
-  return settings.leaderElectionId ?? `licenselock-${settings.class}${scope}`;
+  return settings.leaderElectionId ?? leaseNameOf(settings.class) + scope;
 }
 
 async function listen(flag: string, address: BindAddress | false, routes: Routes): Promise<void> {

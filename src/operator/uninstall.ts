@@ -1,7 +1,8 @@
-// The chart's hook after an uninstall. It makes Helm wait, and stands in for an operator that is down.
+// The work of the chart's uninstall hook. It makes `helm uninstall` wait until the locks are
+// released, and releases them itself if the operator is down.
 import type { Drain } from './draining.ts';
 import {
-  describeHoldup,
+  describeObstacle,
   RemovalReconciler,
   type RemovalOptions,
 } from '../reconcilers/removal/reconciler.ts';
@@ -28,7 +29,7 @@ export async function finishUninstall(uninstall: Uninstall): Promise<string | un
     helping.drain.finishDeletions();
   };
 
-  const outcome = await removal.finish(deadline, (it) => {
+  const progress = await removal.finish(deadline, (it) => {
     if (it.state !== 'removing' || !it.waitsFor || helping.begun) return;
     if (removal.scope.isGuess) {
       helping.failure = "the operator's Deployment does not show which bindings it serves";
@@ -41,7 +42,7 @@ export async function finishUninstall(uninstall: Uninstall): Promise<string | un
     });
   });
   await helping.drain?.stop();
-  if (outcome.state === 'gone' || outcome.state === 'installed') return undefined;
+  if (progress.state === 'gone' || progress.state === 'installed') return undefined;
   const also = helping.failure ? ` The hook could not help: ${helping.failure}.` : '';
-  return describeHoldup(outcome, options) + also;
+  return describeObstacle(progress, options) + also;
 }

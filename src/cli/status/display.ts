@@ -186,7 +186,10 @@ function lockRow(lock: LockStatus): Cell[] {
   ];
 }
 
-/** Reconciling and Stalled mostly repeat Ready. */
+/**
+ * Filters out a condition whose message an earlier condition has already shown. Reconciling and
+ * Stalled usually have the same message as Ready.
+ */
 function addsSomething({ message }: Condition, at: number, all: Condition[]): boolean {
   return all.findIndex((it) => it.message === message) === at;
 }

@@ -5,6 +5,7 @@ import { buyAnother, howToReplace, toDelete } from '../../model/license/advice.t
 import { wayPastHooks } from '../../model/way-out.ts';
 import { explainNoPods, warnsOfNoPods } from '../../reconcilers/bindings/no-pods.ts';
 import { describeOtherPlan } from '../../model/license/replacement.ts';
+import { quotedCommand } from '../../text/command-line.ts';
 import { endingSoon, isAnswered, isUnenforced, trialIsEnding } from './summary.ts';
 import type { Surroundings } from './surroundings.ts';
 
@@ -35,14 +36,14 @@ export function nextStep(it: Case): string {
   return ADVISORS.map((advise) => advise(it)).find(Boolean) ?? 'Nothing to do.';
 }
 
-const doctor = ({ namespace }: Binding): string => `\`licenselock doctor -n ${namespace}\``;
+const doctor = ({ namespace }: Binding): string => quotedCommand(`doctor -n ${namespace}`);
 
 function stillTerminating({ binding }: Case): string | undefined {
   if (!isTerminating(binding)) return undefined;
   const progress = conditionOf(binding.status, 'Reconciling');
   if (progress?.reason === 'Releasing') return progress.message;
   const { namespace, spec, finalizers } = binding;
-  return `The deletion waits for ${finalizers.join(', ')}. If no operator runs, \`licenselock drain -n ${namespace} --class ${spec.className}\` releases the locks, and deletes every binding of that class there.`;
+  return `The deletion waits for ${finalizers.join(', ')}. If no operator runs, ${quotedCommand(`drain -n ${namespace} --class ${spec.className}`)} releases the locks, and deletes every binding of that class there.`;
 }
 
 function unanswered({ binding }: Case): string | undefined {

@@ -8,7 +8,10 @@ import { enforces, isTerminating, type Binding } from '../../model/objects/bindi
 import { targetName } from '../../model/objects/identity.ts';
 import { shownTarget } from '../../model/targets/target.ts';
 
-/** As long before as the alert LicenseExpiring. */
+/**
+ * How long before its end a subscription is reported as ending. The alert LicenseExpiring uses the
+ * same time.
+ */
 const EXPIRY_NOTICE_MS = 7 * 86_400_000;
 
 export interface Summary
@@ -31,19 +34,22 @@ export interface Summary
   namespace: string;
   name: string;
   target: string;
-  /** As kubectl's `-l` takes it. */
+  /** The selector as text, in the form that kubectl's `-l` takes. */
   podSelector: string | undefined;
-  /** Likewise, and empty for every namespace. */
+  /** In the same form as `podSelector`. An empty text selects every namespace. */
   namespaceSelector: string | undefined;
   mode: BindingSpec['enforcement']['mode'];
   method: BindingSpec['enforcement']['method'];
   /** What a lapse refuses instead of pods. */
   resources: string[] | undefined;
-  /** Ready, by a status that answers the present spec. */
+  /** True if the condition Ready is True and was written for the present generation of the spec. */
   ready: boolean;
   reason: string;
   verified: boolean | undefined;
-  /** The reason, while a write of the operator's is refused or hangs. */
+  /**
+   * The reason of the condition Degraded, which is set while the API server refuses or delays one
+   * of the operator's writes.
+   */
   degraded: string | undefined;
   /** Whether `plan` is the free plan or the trial. */
   onFreePlan: boolean;
@@ -57,10 +63,17 @@ export function isAnswered({ status, generation }: Binding): boolean {
   return status.observedGeneration === generation;
 }
 
-/** For a reason of the condition Enforced. */
+/**
+ * Whether this reason of the condition Enforced means that unlicensed pods can start although they
+ * should not.
+ */
 export const isUnenforced = (reason: string): boolean => rowOf(ENFORCED, reason)?.bypassed ?? false;
 
-/** Found from the locks, so that it shows while the operator is down, or is an older one. */
+/**
+ * The locks whose subscriptions end soon and will not renew. This is computed from the end dates
+ * and not read from the operator's warning, so it works while the operator is down or is an older
+ * version.
+ */
 export function endingSoon({ status }: Binding, now: number): LockStatus[] {
   return (status.locks ?? []).filter(
     ({ valid, autoRenew, expiresAt }) =>

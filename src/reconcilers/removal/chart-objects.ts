@@ -16,6 +16,8 @@ export const REMOVAL_FINALIZER = `${GROUP}/removal`;
 export const USES_ANNOTATION = `${GROUP}/uses`;
 /** This annotation is added to the operator's Deployment when its removal begins. */
 export const REMOVED_ANNOTATION = `${GROUP}/removed`;
+/** Marks a binding that is not in Helm's manifest, since the cluster had no CRD at the time. */
+export const BY_HOOK_ANNOTATION = `${GROUP}/applied-by-hook`;
 export const KEEP_ANNOTATION = 'helm.sh/resource-policy';
 export const CLASS_LABEL = `${GROUP}/class`;
 
@@ -85,6 +87,8 @@ export const isClusterScoped = (name: ObjectName): boolean =>
 export const isLive = (metadata: Metadata | undefined): boolean =>
   metadata !== undefined && metadata.deletionTimestamp === undefined;
 
+export const leaseNameOf = (className: string): string => `licenselock-${className}`;
+
 export function locate(
   name: ObjectName,
   deployment: Named,
@@ -92,6 +96,6 @@ export function locate(
 ): Partial<Named> & { name: string } {
   const { namespace } = deployment;
   const full = deployment.name + CHART_OBJECTS[name].suffix;
-  if (name === 'lease') return { namespace, name: `licenselock-${className}` };
+  if (name === 'lease') return { namespace, name: leaseNameOf(className) };
   return isClusterScoped(name) ? { name: `${full}:${namespace}` } : { namespace, name: full };
 }

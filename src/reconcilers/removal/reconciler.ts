@@ -56,7 +56,7 @@ export interface RemovalOptions {
 }
 
 /** The result of one pass: the plan whose steps were taken, or the error that stopped it. */
-export type Outcome = NextSteps | { state: 'failed'; error: unknown };
+export type RemovalProgress = NextSteps | { state: 'failed'; error: unknown };
 
 /**
  * Reads an operator's objects, asks `plan` what to do, and does it. It is safe for several of these
@@ -72,7 +72,7 @@ export class RemovalReconciler {
     this.#options = options;
   }
 
-  async reconcile(): Promise<Outcome> {
+  async reconcile(): Promise<RemovalProgress> {
     try {
       const { objects, next } = await this.#decide();
       // If we cannot tell which bindings the operator serves, it has to delete them itself.
@@ -87,14 +87,17 @@ export class RemovalReconciler {
     }
   }
 
-  /** Reconciles until no removal is under way, or `deadline` aborts. Resolves to the last outcome. */
-  async finish(deadline: AbortSignal, observe?: (outcome: Outcome) => void): Promise<Outcome> {
+  /** Reconciles until no removal is under way, or `deadline` aborts. Resolves to the last progress. */
+  async finish(
+    deadline: AbortSignal,
+    observe?: (progress: RemovalProgress) => void,
+  ): Promise<RemovalProgress> {
     for (let round = 1; ; round++) {
-      const outcome = await this.reconcile();
-      observe?.(outcome);
-      if (outcome.state === 'installed' || outcome.state === 'gone') return outcome;
+      const progress = await this.reconcile();
+      observe?.(progress);
+      if (progress.state === 'installed' || progress.state === 'gone') return progress;
       await pause(backoffDelay(POLL, round / 2), deadline);
-      if (deadline.aborted) return outcome;
+      if (deadline.aborted) return progress;
     }
   }
 
@@ -102,11 +105,14 @@ export class RemovalReconciler {
    * Like `finish`, but it also returns at the first failure, and as soon as the removal has to wait
    * for a lock to be released. It is for callers that cannot release locks.
    */
-  finishUnaided(deadline: AbortSignal, observe?: (outcome: Outcome) => void): Promise<Outcome> {
+  finishUnaided(
+    deadline: AbortSignal,
+    observe?: (progress: RemovalProgress) => void,
+  ): Promise<RemovalProgress> {
     const stuck = new AbortController();
-    return this.finish(AbortSignal.any([deadline, stuck.signal]), (outcome) => {
-      if (outcome.state === 'failed' || outcome.waitsFor) stuck.abort();
-      observe?.(outcome);
+    return this.finish(AbortSignal.any([deadline, stuck.signal]), (progress) => {
+      if (progress.state === 'failed' || progress.waitsFor) stuck.abort();
+      observe?.(progress);
     });
   }
 
@@ -266,17 +272,17 @@ export class RemovalReconciler {
 }
 
 /** Why a removal has not ended, and how to end it. */
-export function describeHoldup(
-  outcome: Outcome,
+export function describeObstacle(
+  progress: RemovalProgress,
   { namespace, deployment, className }: Omit<RemovalOptions, 'actor' | 'client'>,
 ): string {
   const drain = (where: string): string => quotedCommand(`drain -n ${where} --class ${className}`);
-  const [binding] = outcome.state === 'failed' ? [] : (outcome.waitsFor ?? []);
+  const [binding] = progress.state === 'failed' ? [] : (progress.waitsFor ?? []);
   if (binding) {
     const status = `\`kubectl -n ${binding.namespace} describe licensebinding ${binding.name}\``;
     return `the locks of ${keyOf(binding)} are not released yet, and ${status} says why. Mend that, or finish with ${drain(binding.namespace)}.`;
   }
-  const cause = outcome.state === 'failed' ? ` (${messageOf(outcome.error)})` : '';
+  const cause = progress.state === 'failed' ? ` (${messageOf(progress.error)})` : '';
   return `the operator ${keyOf({ namespace, name: deployment ?? '' })} may still be being removed${cause}. Finish that with ${drain(namespace)}.`;
 }
 

@@ -8,9 +8,9 @@ import type { Logger } from '../../telemetry/log.ts';
 import { CHART_OBJECTS, locate } from './chart-objects.ts';
 import type { NextSteps } from './plan.ts';
 import {
-  describeHoldup,
+  describeObstacle,
   RemovalReconciler,
-  type Outcome,
+  type RemovalProgress,
   type RemovalOptions,
 } from './reconciler.ts';
 
@@ -38,15 +38,15 @@ export class RemovalWatcher {
     this.#reconciler = new RemovalReconciler({ ...options, actor: 'operator' });
   }
 
-  async reconcile(): Promise<Outcome> {
-    const outcome = await this.#reconciler.reconcile();
-    if (outcome.state === 'failed') {
-      this.#log.warn({ err: outcome.error }, "could not look after the operator's own objects");
-      return outcome;
+  async reconcile(): Promise<RemovalProgress> {
+    const progress = await this.#reconciler.reconcile();
+    if (progress.state === 'failed') {
+      this.#log.warn({ err: progress.error }, "could not look after the operator's own objects");
+      return progress;
     }
-    if (outcome.state === 'removing' && this.#state !== 'removing') this.#log.info('draining');
-    this.#state = outcome.state;
-    return outcome;
+    if (progress.state === 'removing' && this.#state !== 'removing') this.#log.info('draining');
+    this.#state = progress.state;
+    return progress;
   }
 
   /**
@@ -64,16 +64,16 @@ export class RemovalWatcher {
 
     for (let rounds = 0; ; changed = new AbortController()) {
       const isLastLook = stopping.aborted;
-      const outcome = await this.reconcile();
+      const progress = await this.reconcile();
       if (isLastLook && this.#state !== 'removing') return;
-      if (deadline.aborted) throw new Error(describeHoldup(outcome, this.#options));
-      if (!watching && outcome.state === 'installed') {
+      if (deadline.aborted) throw new Error(describeObstacle(progress, this.#options));
+      if (!watching && progress.state === 'installed') {
         watching = true;
         this.#watch(wake, stopping);
       }
-      const busy = outcome.state === 'failed' || outcome.state === 'removing';
+      const busy = progress.state === 'failed' || progress.state === 'removing';
       rounds = busy ? rounds + 1 : 0;
-      await pause(busy ? backoffDelay(RETRY, rounds / 2) : restAfter(outcome), changed.signal);
+      await pause(busy ? backoffDelay(RETRY, rounds / 2) : restAfter(progress), changed.signal);
     }
   }
 
