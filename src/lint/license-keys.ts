@@ -44,7 +44,8 @@ function whyMissing(key: string, spec: BindingSpec): string | undefined {
     return 'The operator writes no such key. Check its spelling, or set optional: true.';
 
   const entitlement = key.slice(ENTITLEMENT_PREFIX.length);
-  const lacking = [...(spec.plans ?? []), ...(spec.freePlan ? [spec.freePlan] : [])]
+  // The free plan is not among them: it gets an empty key for each entitlement of a paid plan.
+  const lacking = (spec.plans ?? [])
     .filter(({ entitlements = {} }) => !Object.hasOwn(entitlements, entitlement))
     .map(({ name }) => name);
   if (lacking.length > 0)

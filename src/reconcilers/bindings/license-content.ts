@@ -132,17 +132,22 @@ function keysToKeep(
  * their last values. The kubelet reads a `secretKeyRef` again whenever a container restarts, and a
  * missing key would leave that container in CreateContainerConfigError, even under Audit.
  */
-function lastPlanKeys({ spec }: Binding, status: BindingStatus, before: SecretData): SecretData {
+function lastPlanKeys(binding: Binding, status: BindingStatus, before: SecretData): SecretData {
+  const { spec } = binding;
   const published = Object.entries(before).filter(([key]) => isPlanKey(key));
   // The status still names the plan if the Secret was deleted, or release 0.3 removed the keys.
   const lapse = status.lapses?.find((it) => it.templateId);
+  const trial = conditionOf(status, 'Ready')?.reason === 'TrialEnded' ? spec.freePlan : undefined;
   const last =
     before[PLAN_KEY] === undefined
-      ? lapse && planOf(spec, lapse)
-      : spec.plans?.find(({ name }) => encode(name) === before[PLAN_KEY]);
+      ? ((lapse && planOf(spec, lapse)) ?? trial)
+      : [...(spec.plans ?? []), spec.freePlan].find(
+          (it) => it && encode(it.name) === before[PLAN_KEY],
+        );
   // An upgrade during the lapse may add an entitlement to that plan, and pods that read it.
   const added = last && planKeys({ name: last.name, entitlements: last.entitlements ?? {} });
-  return { ...added, ...Object.fromEntries(published) };
+  const empty = last && last === spec.freePlan ? emptyPaidKeys(binding) : undefined;
+  return { ...empty, ...added, ...Object.fromEntries(published) };
 }
 
 /**

@@ -137,6 +137,14 @@ describe('the licence Secret', () => {
     expect(license.entitlements).toEqual({ maxUsers: '5' });
   });
 
+  test("gets an ended trial's keys back if it is deleted, so that containers can restart", () => {
+    const [during, after] = play({ ...free(TRIAL), pods }, { at: 2 * END });
+    const { keys, license } = secretOf(after, 2 * END);
+
+    expect(keys).toEqual(secretOf(during, 0).keys);
+    expect(license).toMatchObject({ licensed: false, reason: 'TrialEnded', plan: null });
+  });
+
   test('loses the activation key with the paid plan', () => {
     const [, lapsed, dropped] = play(paid(), expired, { at: DAY });
     const before = { 'activation-key': btoa('paid') };
