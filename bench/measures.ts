@@ -2,6 +2,7 @@
 // figures by name. `figures` gives each its title, in the order of the report.
 import { longIdle, one, tenThousand, thousand } from './measures/bindings.ts';
 import { eviction, returns } from './measures/lapses.ts';
+import { limits } from './measures/limits.ts';
 import { crowd, gates, seats, selectors } from './measures/pods.ts';
 import { policy } from './measures/policy.ts';
 import { waiting } from './measures/waiting.ts';
@@ -146,6 +147,18 @@ const measures = {
       wokenSeconds: 'The payments, to every workload woken (s)',
       cpu: "The operator's CPU (s)",
       read: 'Bytes that it read (MB)',
+    },
+  },
+  limits: {
+    measure: limits,
+    of: 'pods come and go under one binding',
+    sizes: [10_000],
+    figures: {
+      cpuNone: "The operator's CPU with no limits (s)",
+      cpuThree: '… with three limits (s)',
+      morePercent: '… which is more by (%)',
+      churnWrites: 'Writes of the binding in 10 s, while pods come and go',
+      restWrites: 'At rest: Kubernetes writes',
     },
   },
 };
