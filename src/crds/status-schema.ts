@@ -1,4 +1,5 @@
-// Only the CRD is made from this. The operator takes its types, and never loads it.
+// The schema of a binding's status, from which the CRD is generated. The operator imports only its types,
+// since it trusts a status that it wrote itself.
 import * as z from 'zod';
 import { limitEnforcement, limitStatus } from './limit-status.ts';
 import { ENFORCEMENT_METHODS } from './names.ts';
@@ -12,7 +13,7 @@ const condition = z.object({
   status: z.enum(['True', 'False', 'Unknown']).describe('True, False or Unknown.'),
   reason: z.string().describe('The cause, as one word for programs.'),
   message: z.string().describe('The cause and the fix, for people.'),
-  lastTransitionTime: time.describe('When status last flipped.'),
+  lastTransitionTime: time.describe('When the condition last changed between True and False.'),
   observedGeneration: z.int().optional().describe('The generation that this condition is about.'),
 });
 
@@ -31,17 +32,20 @@ const lock = z.object({
   replaces: z
     .string()
     .optional()
-    .describe('With replacementPolicy, the named subscription that this one serves in place of.'),
+    .describe('With replacementPolicy, the subscription in the spec that this one has replaced.'),
   subscriptionState: z.string().optional().describe('ACTIVE, CANCELLED, EXPIRED and so on.'),
   expiresAt: time.optional().describe("The end of the subscription's paid period."),
   autoRenew: z.boolean().optional().describe('Whether the subscription renews by itself.'),
-  valid: z.boolean().optional().describe('Whether the lock counted when it was last checked.'),
+  valid: z
+    .boolean()
+    .optional()
+    .describe('Whether the lock licensed the workload at the last check.'),
   seat: z.int().optional().describe("With lockPer: Pod, the seat's number."),
   pod: z.string().optional().describe('With lockPer: Pod, the pod that holds the seat.'),
   leased: z
     .boolean()
     .optional()
-    .describe('The lock was seen to end before its subscription, so it is extended.'),
+    .describe('The lock expires before its subscription does, so the operator keeps extending it.'),
   claimed: z.boolean().optional().describe('The lock came with a claim, and cannot be released.'),
 });
 
@@ -52,7 +56,9 @@ const intent = z.object({
   repeated: z
     .boolean()
     .optional()
-    .describe('An earlier call may still arrive, even once the lock is held.'),
+    .describe(
+      'The lock call was sent twice. The first may still arrive, so this entry stays for a while after the lock is taken.',
+    ),
 });
 
 const lapse = z.object({
@@ -61,11 +67,15 @@ const lapse = z.object({
   held: z
     .boolean()
     .optional()
-    .describe('New pods were held back already, so the grace period is only for running ones.'),
+    .describe(
+      'New pods were already being held back when the lapse began, so the grace period protects only running pods.',
+    ),
   templateId: z
     .string()
     .optional()
-    .describe('The plan that it had, which lasts through the grace period.'),
+    .describe(
+      'The Marketplace plan of the lost subscription. It stays in force through the grace period.',
+    ),
   templateName: z.string().optional().describe("That plan's name in Marketplace."),
   unlinked: z
     .string()
@@ -92,21 +102,29 @@ const enforcement = z.object({
   action: z
     .enum(['Allow', 'Hold', 'Evict'])
     .describe('Allow lets pods start. Hold keeps new unlicensed ones back. Evict also evicts.'),
-  method: z.enum(ENFORCEMENT_METHODS).describe('The method that this was decided for.'),
-  message: z.string().describe('Why. A pod that is refused or held is told this.'),
-  allowedUntil: time.optional().describe('When Allow ends, unless something changes.'),
+  method: z
+    .enum(ENFORCEMENT_METHODS)
+    .describe('The enforcement method that the spec had when this was decided.'),
+  message: z.string().describe('The reason. Whoever creates a pod that is refused is told this.'),
+  allowedUntil: time
+    .optional()
+    .describe('When new pods will be held back, unless the licence is restored or verified first.'),
   heldSince: time.optional().describe('Since when new pods should have been held back.'),
   bypassedBy: z
     .array(z.string())
     .optional()
-    .describe('Up to 11 workloads whose pods start whatever the action is.'),
+    .describe(
+      'Workloads whose new pods start even while they should be held back, as when they lack the gate. At most 11 are listed.',
+    ),
   shortLived: z
     .object({
-      owner: z.string().describe('One of their owners.'),
-      at: time.describe('When one was made, to within half an hour of the last.'),
+      owner: z.string().describe('The owner of one such pod, such as Job/report.'),
+      at: time.describe('When such a pod was last created. It is updated at most every half hour.'),
     })
     .optional()
-    .describe('Short-lived pods that did so. They are reported for an hour after this time.'),
+    .describe(
+      "Set if short-lived pods, such as a CronJob's, start without the gate. It is kept for an hour after the last one.",
+    ),
 });
 
 export const statusSchema = z
@@ -116,11 +134,13 @@ export const statusSchema = z
     podSelector: z.string().optional().describe('spec.podSelector, as kubectl -l takes it.'),
     targetRef: z
       .object({
-        kind: z.string().describe('Pods.'),
+        kind: z.string().describe('Always Pods.'),
         name: z.string().describe('The selector.'),
       })
       .optional()
-      .describe('With a podSelector alone, what kubectl get shows as the target.'),
+      .describe(
+        'For a binding that has only a podSelector: what kubectl get shows in the columns KIND and TARGET.',
+      ),
     expiresAt: time
       .optional()
       .describe('The earliest end of a locked subscription, or the end of the trial that applies.'),
@@ -134,7 +154,9 @@ export const statusSchema = z
         summary: z.string().optional().describe('locked/wanted, for kubectl get.'),
       })
       .optional()
-      .describe('With lockPer: Workload, the whole workload is one seat.'),
+      .describe(
+        'A seat is what one subscription licenses: a pod, or with lockPer: Workload the whole workload.',
+      ),
     locks: z.array(lock).optional().describe('The locks that were held at the last check.'),
     intents: z
       .array(intent)
@@ -143,7 +165,7 @@ export const statusSchema = z
     lapses: z.array(lapse).optional().describe('Seats that have lost their licence.'),
     ended: ended
       .optional()
-      .describe('With replacementPolicy, the named subscription once it has ended.'),
+      .describe('With replacementPolicy, the subscription that the spec names, once it has ended.'),
     claim: claim.optional().describe('The product instance that was claimed.'),
     purchases: z
       .array(claim)
@@ -158,7 +180,9 @@ export const statusSchema = z
     plan: z
       .string()
       .optional()
-      .describe('The plan that was bought, or the free plan. With seats, if all agree.'),
+      .describe(
+        'The plan that was bought, or the free plan. With lockPer: Pod, set only if all seats have the same plan.',
+      ),
     limits: z.array(limitStatus).optional().describe('The usage of each limit of the plan.'),
     limitEnforcement: z
       .array(limitEnforcement)
@@ -180,15 +204,23 @@ export const statusSchema = z
           .describe('With LockedElsewhere, the resource ID that holds the subscription.'),
       })
       .optional()
-      .describe('What the License Manager last said was wrong. It stands through an outage.'),
+      .describe(
+        'What was wrong at the last check that the License Manager answered. It is kept through an outage.',
+      ),
     enforcement: enforcement
       .optional()
-      .describe('The decision that gates, policy and eviction follow. Absent unless enforcing.'),
-    enforceAfter: time.optional().describe('When pods are, or were first, held back.'),
+      .describe(
+        'Whether new pods may start. Scheduling gates, the admission policy and eviction all follow this. Absent under Audit, and while suspended.',
+      ),
+    enforceAfter: time
+      .optional()
+      .describe('When new pods will be held back, or were first held back.'),
     gateInjectionSince: time
       .optional()
       .describe("Since when the chart's admission policy should gate the selected pods."),
-    targetMissingSince: time.optional().describe('When the target was found gone.'),
+    targetMissingSince: time
+      .optional()
+      .describe('Since when the workload that targetRef names has been missing.'),
     licenseSecretName: z.string().optional().describe('The licence Secret that was published.'),
     credentialsSecrets: z
       .array(z.string())

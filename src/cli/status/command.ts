@@ -60,7 +60,7 @@ async function overview(options: StatusOptions): Promise<boolean> {
   });
   const items = found.map(summarize);
   const none = `No ${options.selector ? 'such ' : ''}bindings in ${namespace ? `namespace ${namespace}${options.allNamespaces ? '' : '. Try -A'}` : 'any namespace'}.`;
-  printList(options, { items }, { ...overviewOf(options.allNamespaces === true), none });
+  printList(options, { items }, { ...overviewOf(options.allNamespaces === true, items), none });
   const unwell =
     items.find((it) => !it.ready) ?? items.find((it) => it.verified === false || it.warning);
   if (unwell && isForPeople(options))

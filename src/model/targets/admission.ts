@@ -8,27 +8,40 @@ import { podAsWorkload, type Workload } from '../objects/workload.ts';
 
 export interface AdmissionFacts extends Group {
   className: string;
-  /** Pods whose gate may be lifted already, though the answer was lost. They go first. */
+  /**
+   * The UIDs of pods whose gate we asked to lift, with no answer. They may be running, so they get
+   * seats first.
+   */
   unanswered: ReadonlySet<string>;
-  /** Pods that the API server would not let us patch. They go last, so that they keep no seat empty. */
+  /**
+   * The UIDs of pods whose gate the API server refused to lift. They get seats last, so that a pod
+   * that cannot start does not take a seat from one that can.
+   */
   refused?: ReadonlySet<string>;
   now: number;
 }
 
-/** Gives a pod its resource ID, and lifts its gate if it has one. */
+/**
+ * One write to a pod: annotate it with this resource ID, and lift its scheduling gate if it has
+ * one.
+ */
 export interface Admission {
   pod: Pod;
   resourceId: string;
 }
 
-/** Which pods may start. Decided from stored statuses alone, so it never waits for the service. */
+/**
+ * Decides which pods of a group may start. It reads only the stored statuses of bindings, so it
+ * never waits for the License Manager.
+ */
 export function admit(facts: AdmissionFacts): Admission[] {
   const { workload, pods, strays, bindings, othersOf, className, now } = facts;
   const isOurs = (binding: Binding): boolean => binding.spec.className === className;
   const counting = bindings.filter((it) => enforces(it) && isPerPod(it));
   const seating = bindings.filter((it) => isPerPod(it) && !isTerminating(it));
   const [first] = [...counting, ...seating, ...bindings];
-  // Seats are counted by one operator alone, or two could each fill the last one.
+  // If bindings of several classes count this workload's seats, only the oldest binding's operator
+  // admits pods. Two operators could each give the last free seat to a different pod.
   const lead = (counting.length > 0 ? counting.slice(0, 1) : [...seating, ...bindings]).find(
     isOurs,
   );
@@ -78,7 +91,10 @@ function waitingPods(facts: AdmissionFacts): Pod[] {
     .sort((a, b) => rank(a) - rank(b) || byAge(a, b));
 }
 
-/** A pod's seat under a binding that has one seat only. */
+/**
+ * The seat that a pod gets from a binding that selects it or names it directly. Such a binding has
+ * a single seat.
+ */
 const seatAlone = (binding: Binding, pod: Pod, now: number): Seat | undefined =>
   seatsOf(binding, { workload: podAsWorkload(pod), pods: [pod], strays: [] }, now)[0];
 
@@ -105,7 +121,11 @@ function fillSeats(
   return given;
 }
 
-/** Pods that wait beyond the replicas are no shortage: the rollout needs the surge to be rid of them. */
+/**
+ * Whether a rollout may start extra pods on seats that are in use. It may if all replicas have a
+ * licensed seat, and no pod runs on an unlicensed one. Other pods may still be waiting at the gate:
+ * only the rollout can get rid of those.
+ */
 function maySurge(workload: Workload, strays: Pod[], seats: Seat[], open: Seat[]): boolean {
   const left = strays.filter((pod) => hasLeft(pod, workload));
   const occupied = (some: Seat[]): number => some.filter((seat) => seat.pods.length > 0).length;
@@ -134,7 +154,10 @@ function addSurge(
   }
 }
 
-/** Pods that we once admitted, and that have since come to sit elsewhere. */
+/**
+ * The running pods whose seat has changed since their gate was lifted. Their resource ID annotation
+ * has to be updated.
+ */
 function reseated(
   binding: Binding,
   workload: Workload,
@@ -145,7 +168,8 @@ function reseated(
   const sitsOn = new Map(seats.flatMap((seat) => seat.pods.map((pod) => [pod, seat])));
   const ids = new Set(seats.map((seat) => seat.resourceId));
   const coverage = coverageOf(binding);
-  // A running surge pod whose own seat was given up shares another, as a new one would.
+  // A rollout's extra pod may be running on a seat that the binding has since given up. It then
+  // shares the seat of a pod that it replaces, as a new extra pod would.
   for (const pod of pods) {
     if (pod.gated || !pod.resourceId || sitsOn.has(pod) || ids.has(pod.resourceId)) continue;
     const shared = seats.find(

@@ -3,25 +3,39 @@ import { matchesSelector } from '../../crds/selector.ts';
 import type { Pod } from '../objects/pod.ts';
 import type { Workload } from '../objects/workload.ts';
 
-/** How many seats a workload's pods need, going by what its controller really does with them. */
+/**
+ * Works out how many seats a workload needs with `lockPer: Pod`. That is not always `replicas`,
+ * because each kind of controller runs other pods for a while, as in a rollout or a scale-down.
+ */
 
-/** A Deployment may make a pod just before it deletes the one that this replaces. */
+/**
+ * A Deployment may create a pod just before it deletes the pod that is being replaced. So a pod
+ * beyond the replicas needs a seat only once it is this old.
+ */
 const OVERLAP_MS = 10_000;
 
-/** A workload, and every pod that may have a claim to its seats. */
+/** A workload, and every pod that may need one of its seats. */
 export interface Members {
   workload: Workload | undefined;
   pods: Pod[];
-  /** Pods that still run on one of its seats, though it no longer owns them. */
+  /**
+   * Pods that still run on one of the workload's seats, although the workload no longer owns them.
+   */
   strays: Pod[];
 }
 
 export interface Demand {
   /** The seats that must have a subscription. */
   needed: number;
-  /** Up to this many subscriptions are kept, though none is taken for the seats beyond `needed`. */
+  /**
+   * Up to this many subscriptions stay locked if they already are, as for a DaemonSet whose node is
+   * away for a while. No new one is locked beyond `needed`.
+   */
   kept: number;
-  /** The seats below this number are each for one ordinal, and no other pod may have them. */
+  /**
+   * Each seat below this number is reserved for one pod of a StatefulSet: seat 0 for `db-0`, and so
+   * on.
+   */
   fixed: number;
   /** When `needed` would change with nothing but the time changing. */
   recountAt: number;
@@ -32,7 +46,8 @@ export function demandOf(workload: Workload, { pods, strays }: Members, now: num
   const left = strays.filter((pod) => hasLeft(pod, workload));
   const own = [...pods, ...strays.filter((pod) => !left.includes(pod))];
   const demand = (needed: number, more?: Partial<Demand>): Demand => ({
-    // The pods beyond the replicas must not put a workload over the limit.
+    // A workload that needs more than MAX_SEATS gets no seats at all. Only its replicas may cause
+    // that, and not a few extra pods.
     needed: Math.max(replicas, Math.min(needed, MAX_SEATS)),
     kept: 0,
     fixed: 0,
@@ -48,7 +63,9 @@ export function demandOf(workload: Workload, { pods, strays }: Members, now: num
     const nodes = new Set(own.map((pod) => placeOf(pod, workload))).size;
     return demand(Math.max(replicas, nodes) + left.length, { kept: maxPods + left.length });
   }
-  // A rollout keeps the pods that it has made, even when `maxSurge` is lowered afterwards.
+  // While pods of several revisions run, up to `maxSurge` of them need no seat of their own.
+  // Further pods do, as when `maxSurge` is lowered during a rollout: the Deployment keeps the pods
+  // that it has made.
   const surge = new Set(own.map((pod) => pod.revision)).size > 1 ? workload.maxSurge : 0;
   const countsFrom =
     own.length > replicas + surge ? own.map((it) => it.createdAt + OVERLAP_MS) : [];
@@ -59,8 +76,9 @@ export function demandOf(workload: Workload, { pods, strays }: Members, now: num
 }
 
 /**
- * Whether a pod has left the workload for good. Otherwise it is the workload's own, is about to be
- * adopted, or is about to be deleted with an earlier workload of the same name.
+ * Whether a pod no longer belongs to the workload and will not return, as after its labels were
+ * edited. It is false for a pod that the workload owns or is about to adopt, and for the pods of a
+ * deleted workload of the same name, which are about to be deleted too.
  */
 export function hasLeft({ owner, labels }: Pod, { kind, selector }: Workload): boolean {
   if (owner?.kind === kind || !selector) return false;
@@ -69,19 +87,28 @@ export function hasLeft({ owner, labels }: Pod, { kind, selector }: Workload): b
   return !adoptable || !matchesSelector(selector, labels);
 }
 
-/** Pods with the same place have one seat between them: those of a DaemonSet on one node. */
+/**
+ * A key that is equal for pods that share one seat. A DaemonSet's old and new pod on one node do.
+ * Every other pod has a place of its own.
+ */
 export function placeOf(pod: Pod, workload: Workload | undefined): string {
   const byNode = workload?.kind === 'DaemonSet' && !hasLeft(pod, workload);
   return (byNode ? pod.node : undefined) ?? pod.uid;
 }
 
-/** Whether a rollout may start `pod` on the seat of `other`, which it is to replace. */
+/**
+ * Whether `pod` may be the replacement of `other` in a rollout, so that both may run on one seat
+ * for a while.
+ */
 export function mayShare(pod: Pod, other: Pod, workload: Workload): boolean {
   if (pod.revision === other.revision || hasLeft(other, workload)) return false;
   return workload.kind !== 'DaemonSet' || pod.node === other.node;
 }
 
-/** The only seat that a pod may take, if it has one of the ordinals that its StatefulSet wants. */
+/**
+ * The seat that is reserved for a StatefulSet's pod, such as seat 2 for `db-2`. A pod whose ordinal
+ * is beyond the replicas has none, and neither has a pod of another kind of workload.
+ */
 export function fixedSeat({ name }: Pod, workload: Workload | undefined): number | undefined {
   if (workload?.kind !== 'StatefulSet') return undefined;
   const [, set, ordinal] = /^(.*)-(\d+)$/.exec(name) ?? [];
@@ -92,7 +119,10 @@ export function fixedSeat({ name }: Pod, workload: Workload | undefined): number
 const isBeyond = (pod: Pod, workload: Workload): boolean =>
   workload.kind === 'StatefulSet' && fixedSeat(pod, workload) === undefined;
 
-/** Whether a StatefulSet is to remove the pod. An ordered one waits until the others are Ready. */
+/**
+ * Whether the pod is one that its StatefulSet has scaled away, such as `db-2` with two replicas. It
+ * may run for long: an ordered StatefulSet deletes it only once all other pods are Ready.
+ */
 export function isUnwanted(pod: Pod, workload: Workload | undefined): boolean {
   return workload !== undefined && isBeyond(pod, workload) && !hasLeft(pod, workload);
 }

@@ -15,7 +15,10 @@ import {
 } from './pods.ts';
 import { straysOf } from './strays.ts';
 
-/** For the pods of any other controller. The key then ends in the controller's UID. */
+/**
+ * Stands for the kind in the key of a group whose controller we do not watch, such as a Job. The
+ * key is then `namespace/Owned/<the controller's UID>`.
+ */
 const OWNED = 'Owned';
 
 /**
@@ -23,7 +26,10 @@ const OWNED = 'Owned';
  * a bare pod. Each pod is in one group, and the gate queue holds one key for each.
  */
 export interface Group extends Members {
-  /** Those that name the workload, of every class, oldest first. Only these can count its seats. */
+  /**
+   * The bindings that name the workload in `targetRef`, of every class, oldest first. Only these
+   * can give its pods seats of their own.
+   */
   bindings: Binding[];
   /** The other bindings that cover one of the pods, by its name or its labels. */
   othersOf: (pod: Pod) => Binding[];
@@ -59,7 +65,11 @@ export function groupAt(view: ClusterView, key: string): Group {
   };
 }
 
-/** A pod can reach the view before its workload does. It must not slip past that workload's binding. */
+/**
+ * Whether it is safe to judge a pod as having no known workload. The watch may show a pod before
+ * its Deployment. To lift its gate then would let it slip past a binding that names that
+ * Deployment.
+ */
 function isSettled(view: ClusterView, pod: Pod): boolean {
   const ref = workloadRefOf(view, pod);
   return (

@@ -30,7 +30,10 @@ export function workloadAt(
   return pod && podAsWorkload(pod);
 }
 
-/** The pods of its workload, and those that it selects. */
+/**
+ * The pods that a binding covers: those of its `targetRef`, and those that its `podSelector`
+ * matches.
+ */
 export function podsOf(view: ClusterView, binding: Binding): Pod[] {
   const { namespace, spec } = binding;
   const { podSelector } = spec;
@@ -63,7 +66,10 @@ function reaches(view: ClusterView, { spec }: Binding, namespace: string): boole
   );
 }
 
-/** Whether it would select such a pod, were the namespace's labels right. */
+/**
+ * Whether the binding's `podSelector` matches a pod in this namespace. The labels of the namespace
+ * are not checked against `namespaceSelector`.
+ */
 export function selectsIn(binding: Binding, namespace: string, labels: Labels): boolean {
   const { podSelector, namespaceSelector } = binding.spec;
   const isNear =
@@ -94,7 +100,7 @@ function selectedPods(view: ClusterView, namespace: string, selector: Selector):
     .filter((pod) => selects(selector, pod.labels));
 }
 
-/** Of every class, oldest first. */
+/** The bindings that cover a pod, oldest first. Those of other operators' classes are included. */
 export function bindingsOf(view: ClusterView, pod: Pod): Binding[] {
   const { namespace, name, labels } = pod;
   const owner = workloadRefOf(view, pod);
@@ -118,7 +124,7 @@ function bindingsSelecting(view: ClusterView, namespace: string, labels: Labels)
   return [...near, ...far].filter((it) => selectsIn(it, namespace, labels));
 }
 
-/** Those that name the workload, or select pods with these labels. */
+/** The bindings that name the workload in `targetRef`, or that select pods with these labels. */
 export function bindingsCovering(view: ClusterView, workload: Workload, labels: Labels): Binding[] {
   const { namespace } = workload;
   const naming = bindingsNaming(view, namespace, workload);
@@ -146,14 +152,17 @@ export function workloadRefOf(
   return owner && kind && isBuiltIn(owner) ? { kind, name: owner.name, uid: owner.uid } : undefined;
 }
 
-/** If this change of a ReplicaSet is its adoption, the bindings of the Deployment that adopted it. */
+/** If a Deployment has just adopted this ReplicaSet, the bindings that name that Deployment. */
 export function adoptersOf(view: ClusterView, before?: Owned, after?: Owned): Binding[] {
   if (!before || after?.owner?.kind !== 'Deployment' || before.owner?.uid === after.owner.uid)
     return [];
   return bindingsNaming(view, after.namespace, { kind: 'Deployment', name: after.owner.name });
 }
 
-/** Whether its ReplicaSet is still on its way to the view, so that we cannot tell whose pod it is. */
+/**
+ * Whether the watch has shown the pod but not yet its ReplicaSet, so that the pod's Deployment is
+ * unknown.
+ */
 export function awaitsOwner(view: ClusterView, pod: Pod): boolean {
   return !pod.remote && isInReplicaSet(pod) && !replicaSetOf(view, pod);
 }
@@ -168,26 +177,37 @@ function replicaSetOf(view: ClusterView, pod: Pod): Owned | undefined {
 const isInReplicaSet = ({ owner }: Pod): boolean =>
   owner?.kind === 'ReplicaSet' && isBuiltIn(owner);
 
-/** Other projects have kinds of the same names, such as OpenKruise's StatefulSet. */
+/**
+ * Whether an owner is one of Kubernetes' own kinds. Other projects use the same names, such as
+ * OpenKruise's StatefulSet.
+ */
 export const isBuiltIn = ({ apiVersion }: { apiVersion: string }): boolean =>
   apiVersion.startsWith('apps/');
 
-/** Whether a pod is worth its memory. */
+/**
+ * Whether the cache should keep a pod. To save memory, it drops those that no binding has a use
+ * for.
+ */
 export function isNeeded(view: ClusterView, pod: Pod): boolean {
-  // Whatever its namespace's labels are now: the watch would not report the pod again when they change.
+  // Keep the pod even if its namespace does not match `namespaceSelector` now. The namespace may be
+  // labelled later, and the watch would not report the pod again.
   const isReached = (it: Binding): boolean =>
     dependsOnPods(it) && selectsIn(it, pod.namespace, pod.labels);
   if (view.bindings.find('has', 'namespaceSelector').some(isReached)) return true;
   if (pod.remote) return false;
   if (pod.gated || (pod.required && !pod.owner) || awaitsOwner(view, pod)) return true;
-  // A pod keeps its seat when it loses its owner, and a ReplicaSet is adopted with no word of its pods.
+  // Keep a pod that has a seat, even if it has lost its owner. Also keep the pods of a ReplicaSet
+  // that has no owner: a Deployment may adopt it, and the watch would not report its pods again.
   const { resourceId } = pod;
   const hasSeat = resourceId && view.bindingsWithId(resourceId).some(isPerPod);
   if (hasSeat || topOwnerOf(view, pod)?.kind === 'ReplicaSet') return true;
   return bindingsOf(view, pod).some(dependsOnPods);
 }
 
-/** Whether its status depends on running pods, and not only on those at the gate. */
+/**
+ * Whether the binding's status depends on its running pods. Otherwise only its gated pods are
+ * cached.
+ */
 export function dependsOnPods(binding: Binding): boolean {
   const { targetRef, enforcement } = binding.spec;
   return (

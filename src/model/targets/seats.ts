@@ -7,24 +7,36 @@ import type { Pod } from '../objects/pod.ts';
 import { demandOf, fixedSeat, isUnwanted, placeOf, type Demand, type Members } from './demand.ts';
 import type { Workload } from '../objects/workload.ts';
 
-/** What one subscription licenses: a pod's place, or with `lockPer: Workload` the whole target. */
+/**
+ * What one subscription licenses: one pod with `lockPer: Pod`, or all of the binding's pods with
+ * `lockPer: Workload`.
+ */
 export interface Seat {
   number: number;
   resourceId: string;
-  /** The pods that are past the gate and run on this seat. With `lockPer: Pod`, those of one place. */
+  /**
+   * The running pods on this seat. With `lockPer: Pod` that is one pod, or a DaemonSet's pods on
+   * one node.
+   */
   pods: Pod[];
-  /** When the pool has nothing free, its subscription may move to a seat that is not spare. */
+  /**
+   * This seat can do without its subscription. If the pool has none free, the subscription may move
+   * to a seat that a pod is waiting for.
+   */
   spare: boolean;
 }
 
-/** The running pods of one place, and the seat that they had last: they may be reading its activation key. */
+/**
+ * Running pods that need one seat between them. `last` is the seat that they had before. They keep
+ * it if they can, since the product may be using that seat's activation key.
+ */
 interface Place {
   pods: Pod[];
   last: number | undefined;
   isFixed: boolean;
 }
 
-/** The seats that a binding wants, and who sits in them. */
+/** The seats that a binding needs, each with the running pods that it licenses. */
 export function seatsOf(binding: Binding, members: Members, now: number): Seat[] {
   const { resourceId, status } = binding;
   const { workload, pods, strays } = members;
@@ -85,7 +97,10 @@ function knownNumbers({ locks = [], lapses = [] }: BindingStatus): Set<number> {
   return new Set([...locks, ...lapses].map(({ seat }) => seat ?? 0).sort((a, b) => a - b));
 }
 
-/** A scale-down gives up the seats that its pods left, so the numbers may have gaps. */
+/**
+ * Chooses the numbers of the seats, and prefers those that are licensed and in use. The numbers may
+ * have gaps: if a scale-down deletes the pod on seat 1, seats 0 and 2 remain.
+ */
 function wantedNumbers(
   status: BindingStatus,
   { needed, kept, fixed }: Demand,
@@ -103,7 +118,9 @@ function wantedNumbers(
   return wanted;
 }
 
-/** Puts each place on its last seat. Returns the pods of those whose seat is gone or taken. */
+/**
+ * Puts running pods back on the seats that they had. Returns the pods whose seat is gone or taken.
+ */
 function keepSeats(seats: Seat[], places: Place[]): Pod[][] {
   const byNumber = new Map<number | undefined, Seat>(seats.map((seat) => [seat.number, seat]));
   const unseated: Pod[][] = [];
@@ -115,7 +132,10 @@ function keepSeats(seats: Seat[], places: Place[]): Pod[][] {
   return unseated;
 }
 
-/** Pods that have no licensed seat move to empty ones, licensed ones first. */
+/**
+ * Seats the running pods. A pod with no seat, or with an unlicensed one, moves to an empty licensed
+ * seat if there is any.
+ */
 function seatPlaces(seats: Seat[], places: Place[], valid: Set<number>): void {
   const unseated = keepSeats(seats, places);
   const unlicensed = seats.filter((seat) => !valid.has(seat.number));
@@ -128,8 +148,9 @@ function seatPlaces(seats: Seat[], places: Place[], valid: Set<number>): void {
 }
 
 /**
- * While a pod waits at the gate, an ordered StatefulSet neither removes a pod nor makes a later one.
- * So the seats of those pods must not keep the subscription that the waiting pod needs.
+ * Marks the seats whose subscription may move to another seat. While `db-0` waits at the gate, an
+ * ordered StatefulSet neither deletes a `db-2` that was scaled away nor creates a missing `db-1`.
+ * If the seats of those two kept their subscriptions, `db-0` would wait for ever.
  */
 function markSpare(seats: Seat[], binding: Binding, members: Members, now: number): void {
   const { workload, pods } = members;

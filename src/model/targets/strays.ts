@@ -23,7 +23,10 @@ export function straysOf(view: ClusterView, namespace: string, ref: TargetRef | 
   return seated.filter((pod) => pod.namespace === namespace && !pod.gated && isStray(pod));
 }
 
-/** The workloads whose seat the pod was given, whoever owns it now. */
+/**
+ * The workloads whose seat the pod runs on, going by its resource ID annotation. They may no longer
+ * own the pod.
+ */
 export function seatedBy(view: ClusterView, { namespace, resourceId }: Pod): TargetRef[] {
   return (resourceId ? view.bindingsWithId(resourceId) : []).flatMap((it) =>
     it.namespace === namespace && it.resourceId !== resourceId ? (it.spec.targetRef ?? []) : [],

@@ -24,12 +24,18 @@ export interface Target {
   workload: Workload | undefined;
   pods: Pod[];
   seats: Seat[];
-  /** More than there are seats when the workload is too large. */
+  /**
+   * How many seats are needed. It exceeds `seats.length` only if the workload has more than
+   * MAX_SEATS replicas.
+   */
   wanted: number;
   bypasses: Bypasses;
   /** Why some of the pods are not in the view, if they are not. */
   unseen: string | undefined;
-  /** Why there are more seats than replicas, where a reader would not guess it. */
+  /**
+   * For messages: why more seats are needed than there are replicas, such as a pod that has left
+   * the workload.
+   */
   extraSeat: string | undefined;
   /** When the seats would change with nothing but the time changing. */
   recountAt: number;

@@ -470,12 +470,13 @@ spec:
                   description: spec.podSelector, as kubectl -l takes it.
                   type: string
                 targetRef:
-                  description: With a podSelector alone, what kubectl get shows as the target.
+                  description: "For a binding that has only a podSelector: what kubectl get shows in the columns KIND
+                    and TARGET."
                   type: object
                   properties:
                     kind:
                       type: string
-                      description: Pods.
+                      description: Always Pods.
                     name:
                       type: string
                       description: The selector.
@@ -489,7 +490,8 @@ spec:
                   type: string
                   format: date-time
                 seats:
-                  description: "With lockPer: Workload, the whole workload is one seat."
+                  description: "A seat is what one subscription licenses: a pod, or with lockPer: Workload the whole
+                    workload."
                   type: object
                   properties:
                     wanted:
@@ -532,7 +534,7 @@ spec:
                         description: With subscription.productIds, the plan's product.
                         type: string
                       replaces:
-                        description: With replacementPolicy, the named subscription that this one serves in place of.
+                        description: With replacementPolicy, the subscription in the spec that this one has replaced.
                         type: string
                       subscriptionState:
                         description: ACTIVE, CANCELLED, EXPIRED and so on.
@@ -545,7 +547,7 @@ spec:
                         description: Whether the subscription renews by itself.
                         type: boolean
                       valid:
-                        description: Whether the lock counted when it was last checked.
+                        description: Whether the lock licensed the workload at the last check.
                         type: boolean
                       seat:
                         description: "With lockPer: Pod, the seat's number."
@@ -555,7 +557,7 @@ spec:
                         description: "With lockPer: Pod, the pod that holds the seat."
                         type: string
                       leased:
-                        description: The lock was seen to end before its subscription, so it is extended.
+                        description: The lock expires before its subscription does, so the operator keeps extending it.
                         type: boolean
                       claimed:
                         description: The lock came with a claim, and cannot be released.
@@ -581,7 +583,8 @@ spec:
                         type: string
                         description: When the intent was recorded.
                       repeated:
-                        description: An earlier call may still arrive, even once the lock is held.
+                        description: The lock call was sent twice. The first may still arrive, so this entry stays for a
+                          while after the lock is taken.
                         type: boolean
                     x-kubernetes-preserve-unknown-fields: true
                 lapses:
@@ -599,10 +602,12 @@ spec:
                         format: date-time
                         description: When its grace period began.
                       held:
-                        description: New pods were held back already, so the grace period is only for running ones.
+                        description: New pods were already being held back when the lapse began, so the grace period
+                          protects only running pods.
                         type: boolean
                       templateId:
-                        description: The plan that it had, which lasts through the grace period.
+                        description: The Marketplace plan of the lost subscription. It stays in force through the grace
+                          period.
                         type: string
                       templateName:
                         description: That plan's name in Marketplace.
@@ -612,7 +617,7 @@ spec:
                         type: string
                     x-kubernetes-preserve-unknown-fields: true
                 ended:
-                  description: With replacementPolicy, the named subscription once it has ended.
+                  description: With replacementPolicy, the subscription that the spec names, once it has ended.
                   type: object
                   properties:
                     instanceId:
@@ -675,7 +680,8 @@ spec:
                   description: A fingerprint of the purchase token that was rejected, so it is not sent again.
                   type: string
                 plan:
-                  description: The plan that was bought, or the free plan. With seats, if all agree.
+                  description: "The plan that was bought, or the free plan. With lockPer: Pod, set only if all seats
+                    have the same plan."
                   type: string
                 limits:
                   description: The usage of each limit of the plan.
@@ -764,7 +770,8 @@ spec:
                     and NoPods, with commas between."
                   type: string
                 problem:
-                  description: What the License Manager last said was wrong. It stands through an outage.
+                  description: What was wrong at the last check that the License Manager answered. It is kept through
+                    an outage.
                   type: object
                   properties:
                     reason:
@@ -778,7 +785,8 @@ spec:
                       type: string
                   x-kubernetes-preserve-unknown-fields: true
                 enforcement:
-                  description: The decision that gates, policy and eviction follow. Absent unless enforcing.
+                  description: Whether new pods may start. Scheduling gates, the admission policy and eviction all
+                    follow this. Absent under Audit, and while suspended.
                   type: object
                   properties:
                     action:
@@ -786,12 +794,12 @@ spec:
                       description: Allow lets pods start. Hold keeps new unlicensed ones back. Evict also evicts.
                     method:
                       type: string
-                      description: The method that this was decided for.
+                      description: The enforcement method that the spec had when this was decided.
                     message:
                       type: string
-                      description: Why. A pod that is refused or held is told this.
+                      description: The reason. Whoever creates a pod that is refused is told this.
                     allowedUntil:
-                      description: When Allow ends, unless something changes.
+                      description: When new pods will be held back, unless the licence is restored or verified first.
                       type: string
                       format: date-time
                     heldSince:
@@ -799,25 +807,27 @@ spec:
                       type: string
                       format: date-time
                     bypassedBy:
-                      description: Up to 11 workloads whose pods start whatever the action is.
+                      description: Workloads whose new pods start even while they should be held back, as when they lack
+                        the gate. At most 11 are listed.
                       type: array
                       items:
                         type: string
                     shortLived:
-                      description: Short-lived pods that did so. They are reported for an hour after this time.
+                      description: Set if short-lived pods, such as a CronJob's, start without the gate. It is kept for an
+                        hour after the last one.
                       type: object
                       properties:
                         owner:
                           type: string
-                          description: One of their owners.
+                          description: The owner of one such pod, such as Job/report.
                         at:
                           type: string
                           format: date-time
-                          description: When one was made, to within half an hour of the last.
+                          description: When such a pod was last created. It is updated at most every half hour.
                       x-kubernetes-preserve-unknown-fields: true
                   x-kubernetes-preserve-unknown-fields: true
                 enforceAfter:
-                  description: When pods are, or were first, held back.
+                  description: When new pods will be held back, or were first held back.
                   type: string
                   format: date-time
                 gateInjectionSince:
@@ -825,7 +835,7 @@ spec:
                   type: string
                   format: date-time
                 targetMissingSince:
-                  description: When the target was found gone.
+                  description: Since when the workload that targetRef names has been missing.
                   type: string
                   format: date-time
                 licenseSecretName:
@@ -863,7 +873,7 @@ spec:
                       lastTransitionTime:
                         type: string
                         format: date-time
-                        description: When status last flipped.
+                        description: When the condition last changed between True and False.
                       observedGeneration:
                         description: The generation that this condition is about.
                         type: integer
