@@ -76,11 +76,7 @@ export class LeaderElector {
     this.#renewedAt = -Infinity;
     if (!lease) return;
     await this.#write({ ...lease, spec: { ...lease.spec, holderIdentity: '' } }).catch(
-      (err: unknown) => {
-        // An uninstall deletes the Lease and the operator's rights just before it stops the pod.
-        const level = hasStatus(err, 401, 403, 404) ? 'debug' : 'warn';
-        this.#options.log[level]({ err }, 'could not release the Lease');
-      },
+      (err: unknown) => this.#options.log.warn({ err }, 'could not release the Lease'),
     );
   }
 

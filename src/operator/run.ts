@@ -16,7 +16,7 @@ import { apiMetrics } from '../telemetry/api-metrics.ts';
 import { ControllerMetrics } from '../telemetry/controller-metrics.ts';
 import { healthRoutes, serve, type BindAddress, type Routes } from '../telemetry/endpoints.ts';
 import { metricsReply } from '../telemetry/exposition.ts';
-import { createLogger, type LogLevel } from '../telemetry/log.ts';
+import { createLogger, type Logger, type LogLevel } from '../telemetry/log.ts';
 import { InputError } from '../text/decode.ts';
 import { messageOf } from '../text/printable.ts';
 import type { DrainParts } from './draining.ts';
@@ -62,9 +62,12 @@ export async function run(settings: RunSettings, openService: OpenService): Prom
   const { stopping, deadline } = stopSignals();
   if (settings.ownDeployment) await lookFirst(settings);
   const registry = new Registry();
-  const tools = assemble(settings, openService, registry);
-  const { cluster, metrics, log } = tools;
+  let watcher: RemovalWatcher | undefined = undefined;
+  const log = createLogger(settings.logLevel, (error) => watcher?.expects(error) ?? false);
+  const tools = assemble(settings, openService, registry, log);
+  const { cluster, metrics } = tools;
   const own = ownObjects(settings, cluster);
+  watcher = new RemovalWatcher(own, log);
   const lease = { namespace: own.namespace, name: leaseName(settings, tools.namespaces) };
   const elector = settings.leaderElect
     ? new LeaderElector({ client: cluster.newClient(), lease, log })
@@ -84,9 +87,7 @@ export async function run(settings: RunSettings, openService: OpenService): Prom
   // SIGTERM alone does not end the work. If the release or its namespace is being deleted, the
   // operator first has to release the locks.
   const ending = new AbortController();
-  const removal = new RemovalWatcher(own, log)
-    .run(stopping, deadline)
-    .finally(() => ending.abort());
+  const removal = watcher.run(stopping, deadline).finally(() => ending.abort());
   const starting = waitOut(() => start(settings, tools, elector), log, ending.signal);
   operator = await Promise.race([starting, removal.then(() => undefined)]);
   if (operator) await work(operator, tools, elector, lease, ending.signal);
@@ -133,9 +134,13 @@ function stopSignals(): { stopping: AbortSignal; deadline: AbortSignal } {
   return { stopping: stopping.signal, deadline: deadline.signal };
 }
 
-function assemble(settings: RunSettings, openService: OpenService, registry: Registry): Tools {
+function assemble(
+  settings: RunSettings,
+  openService: OpenService,
+  registry: Registry,
+  log: Logger,
+): Tools {
   const { allowResourceId, requireCredentialsRef, maxCallsPerSecond, concurrency } = settings;
-  const log = createLogger(settings.logLevel);
   const metrics = new ControllerMetrics(registry);
   const service = openService({ log, onCall: apiMetrics(registry) });
   const cluster = openCluster(settings, metrics.requested);

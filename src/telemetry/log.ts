@@ -5,8 +5,11 @@ export type { Logger };
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-/** JSON lines on standard error. */
-export function createLogger(level: LogLevel | 'silent'): Logger {
+/** JSON lines on standard error. A warning whose `err` is expected is logged at the level debug. */
+export function createLogger(
+  level: LogLevel | 'silent',
+  isExpected: (error: unknown) => boolean = () => false,
+): Logger {
   return pino(
     {
       level,
@@ -15,6 +18,13 @@ export function createLogger(level: LogLevel | 'silent'): Logger {
       formatters: { level: (label) => ({ level: label }) },
       // An error's other properties and its cause may hold a request, and so a credential.
       serializers: { err: (error: Partial<Error>) => error.message },
+      hooks: {
+        logMethod(args, method, severity) {
+          const { err } = Object(args[0]) as { err?: unknown };
+          const isDemoted = severity === this.levels.values.warn && isExpected(err);
+          (isDemoted ? this.debug : method).apply(this, args);
+        },
+      },
     },
     process.stderr,
   );

@@ -3,6 +3,7 @@ import { backoffDelay, type Backoff } from '../../async/backoff.ts';
 import { pause } from '../../async/pause.ts';
 import { Reflector } from '../../controller/reflector.ts';
 import { Store, type Stored } from '../../controller/store.ts';
+import { hasStatus } from '../../kube/api-error.ts';
 import type { KubeObject } from '../../kube/resources.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { CHART_OBJECTS, locate } from './chart-objects.ts';
@@ -20,6 +21,8 @@ const RETRY: Backoff = { firstMs: 100, maxMs: 5000 };
  * API server refused a watch or an earlier read.
  */
 const RESYNC_MS = 600_000;
+/** A removal that has failed for this long is stuck, and its refusals are no longer expected. */
+const STUCK_MS = 5000;
 const WATCHED = ['account', 'service', 'markerBinding'] as const;
 
 /**
@@ -31,6 +34,7 @@ export class RemovalWatcher {
   readonly #log: Logger;
   readonly #reconciler: RemovalReconciler;
   #state: 'installed' | 'removing' | 'gone' | undefined;
+  #failingSince: number | undefined;
 
   constructor(options: Omit<RemovalOptions, 'actor'>, log: Logger) {
     this.#options = options;
@@ -38,14 +42,26 @@ export class RemovalWatcher {
     this.#reconciler = new RemovalReconciler({ ...options, actor: 'operator' });
   }
 
+  /**
+   * A removal ends by deleting the operator's own rights, a moment before its pod stops. In that moment
+   * the API server refuses the watches, the Lease, and any step that another replica has taken first.
+   */
+  expects(error: unknown): boolean {
+    const isLeaving = this.#state === 'removing' || this.#state === 'gone';
+    const isStuck = performance.now() - (this.#failingSince ?? Infinity) > STUCK_MS;
+    return isLeaving && !isStuck && hasStatus(error, 401, 403);
+  }
+
   async reconcile(): Promise<RemovalProgress> {
     const progress = await this.#reconciler.reconcile();
     if (progress.state === 'failed') {
+      this.#failingSince ??= performance.now();
       this.#log.warn({ err: progress.error }, "could not look after the operator's own objects");
       return progress;
     }
     if (progress.state === 'removing' && this.#state !== 'removing') this.#log.info('draining');
     this.#state = progress.state;
+    this.#failingSince = undefined;
     return progress;
   }
 
