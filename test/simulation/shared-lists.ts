@@ -1,6 +1,6 @@
 // Situations in which the poller's list stands in for the checks of a folder's bindings.
 import assert from 'node:assert/strict';
-import { binding, named, subscription } from '../support/manifests.ts';
+import { binding, named, subscription, workload } from '../support/manifests.ts';
 import { conditionOf } from '../support/status-rules.ts';
 import { runFor } from './invariants.ts';
 import { SimulatedOperator } from './operator.ts';
@@ -15,7 +15,8 @@ const reasonsOf = (world, names) =>
 async function atRest(world, operator) {
   for (const name of NAMES) {
     world.cloud.add(subscription(name));
-    const spec = { targetRef: undefined, podSelector: { matchLabels: { app: name } } };
+    await world.create(workload({ name }));
+    const spec = { targetRef: { kind: 'Deployment', name } };
     await world.create(binding({ ...spec, subscription: named(name) }, name));
   }
   await runFor(world, operator, 2 * INTERVAL);
