@@ -1,3 +1,4 @@
+import { CLASS_LABEL } from '../crds/names.ts';
 import { backoffDelay, type Backoff } from '../async/backoff.ts';
 import { pause } from '../async/pause.ts';
 import { Reflector } from '../controller/reflector.ts';
@@ -5,7 +6,6 @@ import { hasStatus } from '../kube/api-error.ts';
 import {
   POLICIES,
   POLICY_BINDINGS,
-  POLICY_CLASS_LABEL,
   policyBindingNames,
   toPolicy,
   toPolicyBinding,
@@ -72,7 +72,7 @@ export class PolicyWatch {
   #reflectors(): { start: (signal: AbortSignal) => Promise<void>; isCurrent: boolean }[] {
     const { client, log, view } = this.#options;
     const { name, policies, bindings } = view.policies;
-    const byClass = { labelSelector: `${POLICY_CLASS_LABEL}=${view.installation.className}` };
+    const byClass = { labelSelector: `${CLASS_LABEL}=${view.installation.className}` };
     const ofPolicies = { client, log, resource: POLICIES, store: policies, project: toPolicy };
     const ofBindings = {
       client,

@@ -11,6 +11,8 @@ export const RELEASE_FINALIZER = `${GROUP}/release`;
 export const CREDENTIALS_FINALIZER_PREFIX = `${GROUP}/credentials-`;
 export const SCHEDULING_GATE = `${GROUP}/license`;
 
+/** The chart puts the operator's class into this label, on its own objects and on the admission policy. */
+export const CLASS_LABEL = `${GROUP}/class`;
 export const REQUIRED_LABEL = `${GROUP}/required`;
 export const EXEMPT_LABEL = `${GROUP}/exempt`;
 export const LICENSE_SECRET_LABEL = `${GROUP}/license-secret`;

@@ -1,3 +1,4 @@
+import { CLASS_LABEL } from '../crds/names.ts';
 import { Store } from '../controller/store.ts';
 import { partsOf } from '../crds/resources.ts';
 import { hasStatus, ignoring } from '../kube/api-error.ts';
@@ -8,7 +9,6 @@ import {
   KnownPolicies,
   POLICIES,
   POLICY_BINDINGS,
-  POLICY_CLASS_LABEL,
   toPolicy,
   toPolicyBinding,
   type RawPolicy,
@@ -27,7 +27,7 @@ export async function checkPolicies(client: KubeClient, bindings: Binding[]): Pr
   const relying = bindings.filter(needsPolicy);
   if (relying.length === 0) return [];
   const unserved = await unservedResources(client, relying);
-  const query = { labelSelector: POLICY_CLASS_LABEL };
+  const query = { labelSelector: CLASS_LABEL };
   const list = async <T>(resource: Resource): Promise<T[]> =>
     (await client.list<T>(pathOf(resource), query).catch(ignoring(404))) ?? [];
   try {
@@ -38,7 +38,7 @@ export async function checkPolicies(client: KubeClient, bindings: Binding[]): Pr
     return [...judgePolicies(relying, policies, policyBindings), ...unserved];
   } catch (error) {
     if (!hasStatus(error, 403)) throw error;
-    const fix = `See whether \`kubectl get validatingadmissionpolicies,validatingadmissionpolicybindings -l ${POLICY_CLASS_LABEL}\` shows both.`;
+    const fix = `See whether \`kubectl get validatingadmissionpolicies,validatingadmissionpolicybindings -l ${CLASS_LABEL}\` shows both.`;
     return [skipped(CHECK, 'You may not list admission policies.', fix), ...unserved];
   }
 }

@@ -1,6 +1,13 @@
 import * as z from 'zod';
 import { bindingSchema, type Schema } from '../crds/definition.ts';
-import { API_VERSION, DNS_LABEL, GATE_INJECTION_ANNOTATION, GROUP, KIND } from '../crds/names.ts';
+import {
+  CLASS_LABEL,
+  API_VERSION,
+  DNS_LABEL,
+  GATE_INJECTION_ANNOTATION,
+  GROUP,
+  KIND,
+} from '../crds/names.ts';
 import { specFields, specSchema, type BindingSpec } from '../crds/spec.ts';
 import { fieldFinding, isRecord, parseAt, unknownField, valueAt, type Path } from './documents.ts';
 import type { Finding } from './finding.ts';
@@ -111,7 +118,7 @@ function isRefusingPolicy(policy: Manifest, className: string, all: Manifest[]):
   return (
     policy.kind === 'ValidatingAdmissionPolicy' &&
     textAt(policy.value, 'spec', 'paramKind', 'kind') === KIND &&
-    (textAt(policy.value, 'metadata', 'labels', `${GROUP}/class`) ?? className) === className &&
+    (textAt(policy.value, 'metadata', 'labels', CLASS_LABEL) ?? className) === className &&
     all.some(
       ({ kind, value }) =>
         kind === 'ValidatingAdmissionPolicyBinding' &&

@@ -4,7 +4,7 @@ import { matchesSelector, requirementsOf } from '../crds/selector.ts';
 import type { Release } from './binding-checks.ts';
 import { enforces, usesPolicy, type Binding } from './bindings.ts';
 import { NAME_LABEL } from './coverage.ts';
-import { GROUP, KIND } from '../crds/names.ts';
+import { CLASS_LABEL, KIND } from '../crds/names.ts';
 import { finding, type Finding } from './finding.ts';
 import { textAt, type Manifest } from './manifests.ts';
 import { selectorAt } from './neighbours.ts';
@@ -34,7 +34,7 @@ export function checkPolicyReach(manifests: Manifest[], release: Release): Findi
 }
 
 function servesClass({ value }: Manifest, { spec }: Binding): boolean {
-  const className = textAt(value, 'metadata', 'labels', `${GROUP}/class`);
+  const className = textAt(value, 'metadata', 'labels', CLASS_LABEL);
   return className === undefined || className === spec.className;
 }
 

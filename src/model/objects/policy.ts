@@ -4,7 +4,7 @@ import type {
   V1ValidatingAdmissionPolicyBinding,
 } from '@kubernetes/client-node';
 import { Store, type Stored } from '../../controller/store.ts';
-import { GROUP } from '../../crds/names.ts';
+import { CLASS_LABEL } from '../../crds/names.ts';
 import { sameJson } from '../../kube/merge-patch.ts';
 import type { KubeObject, Resource } from '../../kube/resources.ts';
 
@@ -14,9 +14,6 @@ export const POLICY_BINDINGS: Resource = {
   apiVersion,
   plural: 'validatingadmissionpolicybindings',
 };
-
-/** The chart puts this label on the policy and on its policy bindings. */
-export const POLICY_CLASS_LABEL = `${GROUP}/class`;
 
 /** The chart makes up to two policy bindings: for the operator's namespace, and for all the others. */
 export const policyBindingNames = (policy: string): string[] => [
@@ -48,7 +45,7 @@ export interface PolicyBinding extends Matching {
 }
 
 export function toPolicy(raw: RawPolicy): AdmissionPolicy {
-  const className = raw.metadata.labels?.[POLICY_CLASS_LABEL];
+  const className = raw.metadata.labels?.[CLASS_LABEL];
   return { ...toMatching(raw, raw.spec?.matchConstraints), className };
 }
 

@@ -19,7 +19,6 @@ export const REMOVED_ANNOTATION = `${GROUP}/removed`;
 /** Marks a binding that is not in Helm's manifest, since the cluster had no CRD at the time. */
 export const BY_HOOK_ANNOTATION = `${GROUP}/applied-by-hook`;
 export const KEEP_ANNOTATION = 'helm.sh/resource-policy';
-export const CLASS_LABEL = `${GROUP}/class`;
 
 const core = (plural: string): Resource => ({ apiVersion: 'v1', plural });
 const rbac = (plural: string): Resource => ({ apiVersion: 'rbac.authorization.k8s.io/v1', plural });

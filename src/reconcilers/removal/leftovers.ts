@@ -1,7 +1,8 @@
+import { CLASS_LABEL } from '../../crds/names.ts';
 import { ignoring } from '../../kube/api-error.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { keyOf, pathOf, type Named } from '../../kube/resources.ts';
-import { CHART_OBJECTS, CLASS_LABEL } from './chart-objects.ts';
+import { CHART_OBJECTS } from './chart-objects.ts';
 import { RemovalReconciler } from './reconciler.ts';
 
 /** How long to wait for Kubernetes' garbage collector to delete one operator's objects. */
@@ -36,13 +37,13 @@ export async function deleteLeftovers(
       className,
     });
     let steps = 0;
-    const outcome = await removal.finishUnaided(AbortSignal.timeout(PATIENCE_MS), (it) => {
+    const progress = await removal.finishUnaided(AbortSignal.timeout(PATIENCE_MS), (it) => {
       if (it.state !== 'failed') steps += it.steps.length;
     });
     // A 403 is ignored: someone who may delete bindings but not the operator's objects has still
     // drained the bindings, which is the main job of `drain`.
-    if (outcome.state === 'failed') ignoring(403)(outcome.error);
-    if (outcome.state === 'gone' && steps > 0) deleted.push(operator);
+    if (progress.state === 'failed') ignoring(403)(progress.error);
+    if (progress.state === 'gone' && steps > 0) deleted.push(operator);
   }
   return deleted;
 }

@@ -52,4 +52,12 @@ test('a buyer installs the CRD with Helm and kubectl, and upgrades it from the p
   expect(await crdCheck()).toMatchObject([
     { result: 'ok', detail: expect.stringContaining('revision') },
   ]);
+
+  // Another field manager that owns the schema stops Helm 4. The docs mend that with --force-conflicts.
+  await cluster.kubectl(['apply', '--server-side', '-f-'], {
+    input: (await licenselock(['crds', 'print'])).stdout,
+  });
+  expect(JSON.stringify(await crdCheck())).toContain('Helm 4');
+  await cluster.kubectl(apply.split(' '), { input: lenient });
+  expect(JSON.stringify(await crdCheck())).not.toContain('Helm 4');
 });

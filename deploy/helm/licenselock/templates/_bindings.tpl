@@ -21,12 +21,12 @@ A parent chart passes .Subcharts.licenselock.
 {{- $path := printf "bindings.%s" (last .) -}}
 {{- $_ := set $spec "className" (include "licenselock.className" $context) -}}
 
-{{- /* A vendor's values hold "" where the buyer fills in one ID or another. */ -}}
+{{- /* A vendor's values have "" for the IDs that the buyer may fill in. Those that stay empty are dropped. */ -}}
 {{- range $field, $value := $spec.subscription -}}
   {{- if not $value }}{{ $_ := unset $spec.subscription $field }}{{ end -}}
 {{- end -}}
 
-{{- /* Only names and label values are templates: they depend on the release, and never hold braces. */ -}}
+{{- /* Only names and label values are rendered as templates. Other text may contain braces that must stay as they are. */ -}}
 {{- $token := dig "claim" "tokenSecretRef" nil $spec.subscription -}}
 {{- range $field, $ref := dict "targetRef" $spec.targetRef "credentialsRef" $spec.credentialsRef "subscription.claim.tokenSecretRef" $token -}}
   {{- with $ref -}}
@@ -85,7 +85,7 @@ if this chart had another name: a result that changes was not what the parent's 
     {{- $renamed := omit $context "Chart" "Values" -}}
     {{- $_ := set $renamed "Chart" (dict "Name" "another-chart" "Version" "0.0.0-another" "AppVersion" "0.0.0-another") -}}
     {{- $_ := set $renamed "Values" (merge (dict "nameOverride" "another-name" "fullnameOverride" "another-fullname") (deepCopy $context.Values)) -}}
-    {{- /* Whoever calls one of this chart's own templates does mean this chart. */ -}}
+    {{- /* A call of one of our own named templates is meant to use our chart's name, so it is left out of the comparison. */ -}}
     {{- $foreign := regexReplaceAllLiteral `include\s+"licenselock\.\w+"\s+[.$]` $text `print "ours"` -}}
     {{- if ne (tpl $foreign $context) (tpl $foreign $renamed) -}}
       {{- fail (printf "licenselock: %s is '%s', but it is rendered in the licenselock subchart, with that chart's .Chart and .Values instead of yours, and gives '%s'. %s" $path $text (tpl $text $context) $advice) -}}
@@ -114,14 +114,14 @@ spec:
   {{- toYaml $binding.spec | nindent 2 }}
 {{- end -}}
 
-{{/* How the given spec keeps unlicensed pods from starting: by its method, or not at all. */}}
+{{/* The enforcement method of the given spec: SchedulingGate or AdmissionPolicy. Empty in the mode Audit. */}}
 {{- define "licenselock.method" -}}
 {{- if has (dig "enforcement" "mode" "Audit" .) (list "Gate" "Evict") -}}
   {{- dig "enforcement" "method" "SchedulingGate" . -}}
 {{- end -}}
 {{- end -}}
 
-{{/* Not empty if the release has the admission policy. In Audit mode too, so that kubectl can end that. */}}
+{{/* Not empty if the release has the admission policy. A binding in Audit mode counts too, so that switching it to Gate with kubectl works. */}}
 {{- define "licenselock.admissionPolicy" -}}
 {{- $wanted := or .Values.admissionPolicy.enabled .Values.admissionPolicy.resources -}}
 {{- range compact (values .Values.bindings) -}}

@@ -1,9 +1,9 @@
 {{/*
-What we take from the parent chart's `global` values. Each chart gives those its own meaning, so one
-of an unexpected type is passed over.
+What we take from the parent chart's `global` values. There is no standard for them, so a value of an
+unexpected type is ignored and is not an error.
 */}}
 
-{{/* A map of ours, over its global namesakes, as JSON. Takes the context and the value's name. */}}
+{{/* One of our maps, such as podLabels, merged over the `global` map of that name, as JSON. Takes the context and the value's name. */}}
 {{- define "licenselock.inherited" -}}
 {{- $values := (first .).Values -}}
 {{- $spellings := dict "commonLabels" (list "labels" "additionalLabels" "commonLabels") -}}
@@ -15,7 +15,7 @@ of an unexpected type is passed over.
 {{- range get $values (last .) | append $sources -}}
   {{- if kindIs "map" . -}}
     {{- range $key, $value := . -}}
-      {{- /* A template is for the parent to render, and would be no valid label here. */ -}}
+      {{- /* A label value that holds a template is skipped. Only the parent can render it, and unrendered it is invalid. */ -}}
       {{- if and (kindIs "string" $value) (or (hasSuffix "Annotations" (last $)) (not (contains "{{" $value))) -}}
         {{- $_ := set $merged $key $value -}}
       {{- end -}}
@@ -42,7 +42,7 @@ of an unexpected type is passed over.
 {{- toJson $spec -}}
 {{- end -}}
 
-{{/* Empty if the repository starts with a host, which is how a container runtime tells. */}}
+{{/* The registry to put before image.repository. The global one is not used if the repository starts with a host of its own. */}}
 {{- define "licenselock.registry" -}}
 {{- $image := .Values.image -}}
 {{- $global := .Values.global | default dict -}}

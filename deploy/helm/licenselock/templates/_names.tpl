@@ -2,12 +2,12 @@
 {{- .Values.nameOverride | default .Chart.Name | lower | replace "_" "-" -}}
 {{- end -}}
 
-{{/* Tells apart copies whose names would be alike once shortened, or across namespaces. */}}
+{{/* A short hash of the namespace, the release and the chart's name. It keeps shortened names and classes unique. */}}
 {{- define "licenselock.hash" -}}
 {{- list .Release.Namespace .Release.Name (include "licenselock.name" .) | join "/" | sha256sum | trunc 6 -}}
 {{- end -}}
 
-{{/* The stem of object names: fit for a Service, with room for a suffix. */}}
+{{/* The name of the operator's Deployment. Other objects add a suffix, so it is short enough for that and valid for a Service. */}}
 {{- define "licenselock.fullname" -}}
 {{- $name := include "licenselock.name" . -}}
 {{- $full := printf "%s-%s" .Release.Name $name -}}
@@ -22,7 +22,7 @@
 {{- end -}}
 {{- end -}}
 
-{{/* Names of cluster-scoped objects carry the namespace: release names repeat across namespaces. */}}
+{{/* The name for cluster-scoped objects. It includes the namespace, because two namespaces may have releases of the same name. */}}
 {{- define "licenselock.clusterName" -}}
 {{- printf "%s:%s" (include "licenselock.fullname" .) .Release.Namespace -}}
 {{- end -}}

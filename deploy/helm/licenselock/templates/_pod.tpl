@@ -6,9 +6,9 @@
 {{- end -}}
 
 {{/*
-A pod's labels. Takes the context, labels for this pod alone, and the component. Ours cannot be
-overridden: a podSelector for the whole release matches these pods too, and only the exemption keeps
-the operator from gating itself.
+A pod's labels. Takes the context, labels for this pod alone, and the component. The values cannot
+override our own labels. A podSelector for the whole release matches our pods too, and without the
+exempt label a lapse would stop the operator itself from starting.
 */}}
 {{- define "licenselock.podLabels" -}}
 {{- $context := first . -}}
@@ -19,14 +19,15 @@ the operator from gating itself.
 {{- mergeOverwrite $common $own (index . 1) $ours $role | toYaml -}}
 {{- end -}}
 
-{{/* As JSON. */}}
+{{/* The annotations of all our pods, as JSON. */}}
 {{- define "licenselock.podAnnotations" -}}
 {{- include "licenselock.inherited" (list . "podAnnotations") -}}
 {{- end -}}
 
 {{/*
-A security context, as YAML. Takes the context and the value. "" removes a default, where Helm 4 would
-not pass on a parent's null. OpenShift gives each namespace its own IDs, and refuses ours.
+A security context, as YAML. Takes the context and the value. A field that is set to "" is left out,
+because Helm 4 does not pass a parent chart's null on to us. With global.openshift, our default user and
+group IDs are left out too: OpenShift assigns each namespace its own, and refuses any others.
 */}}
 {{- define "licenselock.securityContext" -}}
 {{- $openShift := eq "true" (get ((first .).Values.global | default dict) "openshift" | toString) -}}
@@ -40,7 +41,7 @@ not pass on a parent's null. OpenShift gives each namespace its own IDs, and ref
 {{- toYaml $fields -}}
 {{- end -}}
 
-{{/* What all our pods share: a hook must be able to run wherever the operator can. */}}
+{{/* The fields of the pod spec that the operator, the hooks and the emulator share, so that all can run on the same nodes. */}}
 {{- define "licenselock.podSpec" -}}
 {{- $spec := include "licenselock.placement" . | fromJson -}}
 {{- $_ := set $spec "affinity" .Values.affinity -}}
@@ -48,7 +49,7 @@ not pass on a parent's null. OpenShift gives each namespace its own IDs, and ref
 {{- range $field, $value := $spec -}}
   {{- if not $value }}{{ $_ := unset $spec $field }}{{ end -}}
 {{- end -}}
-{{- /* A Service named licenselock-x would otherwise inject LICENSELOCK_X_*, which read as flags. */ -}}
+{{- /* Otherwise Kubernetes sets LICENSELOCK_X_* variables for a Service named licenselock-x, and our program would read them as flags. */ -}}
 {{- set $spec "enableServiceLinks" false | toYaml -}}
 {{- end -}}
 
@@ -62,7 +63,7 @@ securityContext:
   {{- include "licenselock.securityContext" (list . .Values.securityContext) | nindent 2 }}
 {{- end -}}
 
-{{/* With no bindings in the values, those that come later may have gates. */}}
+{{/* The number of replicas. "auto" gives two if pods may wait at a scheduling gate for the operator, as with bindings that we do not know yet. */}}
 {{- define "licenselock.replicas" -}}
 {{- $replicas := empty .Values.bindings | ternary 2 1 -}}
 {{- range compact (values .Values.bindings) -}}

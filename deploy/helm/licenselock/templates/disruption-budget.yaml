@@ -4,7 +4,7 @@ kind: PodDisruptionBudget
 metadata:
   {{- include "licenselock.metadata" (list . (include "licenselock.fullname" .)) | nindent 2 }}
 spec:
-  {{- /* Neither a single replica nor a crashing one may block a node's drain. */}}
+  {{- /* With these settings, `kubectl drain` is not blocked if there is only one replica, or if a replica keeps crashing. */}}
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
   selector:

@@ -30,7 +30,7 @@ spec:
     matchLabels:
       {{- include "licenselock.selectorLabels" . | nindent 6 }}
       app.kubernetes.io/component: emulator
-  {{- /* Locks live in its memory, so two at once would disagree. */}}
+  {{- /* The emulator keeps its locks in memory, so two pods at once would give different answers. */}}
   strategy: {type: Recreate}
   template:
     metadata:
@@ -56,7 +56,7 @@ spec:
             tcpSocket: {port: grpc}
             periodSeconds: 2
           lifecycle:
-            {{- /* When the namespace is deleted, the operator still needs it to release locks. */}}
+            {{- /* When the namespace is deleted, the emulator stays a little longer, so that the operator can release its locks. */}}
             preStop:
               sleep: {seconds: 10}
           volumeMounts:

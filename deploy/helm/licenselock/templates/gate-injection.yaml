@@ -16,7 +16,7 @@ whether its Job is a hook, so a hook's Job gets the exempt label for its pods wh
   {{- fail "licenselock: gateInjection.enabled gates the pods that a podSelector matches, and no entry of bindings has one with the method SchedulingGate. Add a podSelector, or turn gateInjection.enabled off: the method AdmissionPolicy does not need it" }}
 {{- end }}
 
-{{- /* Helm lists kinds only when it has asked a cluster. Without one, the version has to tell. */}}
+{{- /* Helm knows the served kinds only if it has asked a cluster. Under `helm template` we go by the Kubernetes version. */}}
 {{- $apis := .Capabilities.APIVersions }}
 {{- $version := .Capabilities.KubeVersion.Version }}
 {{- $assumed := and (not ($apis.Has "apps/v1/Deployment")) (semverCompare ">=1.36.0-0" $version) }}
@@ -62,14 +62,15 @@ spec:
   variables:
     - name: isJob
       expression: request.kind.kind == 'Job'
-    # A hook with a gate of its own has to stay covered, or nothing would lift that gate.
+    # A hook whose template already has our gate is not made exempt, because the operator would then never lift that gate.
     - name: isSparedHook
       expression: |-
         size(object.metadata.?ownerReferences.orValue([])) == 0 &&
         object.metadata.?annotations.orValue({}).exists(key, key in ['helm.sh/hook', 'argocd.argoproj.io/hook']) &&
         !(variables.isJob ? object.spec.template : object).spec.?schedulingGates.orValue([]).exists(gate,
           gate.name == 'licenselock.dev/license')
-    # Only an operator that has run can lift a gate, and Kubernetes refuses one beside a nodeName.
+    # No gate is added until the operator has served the binding, since nothing might lift it.
+    # Kubernetes refuses a pod that has both a gate and a nodeName.
     - name: takesGate
       expression: |-
         !variables.isJob && !variables.isSparedHook &&

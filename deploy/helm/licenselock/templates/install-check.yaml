@@ -1,8 +1,9 @@
 {{- /*
 Helm creates workloads before any policy, so nothing holds back the pods of a first install. Instead
-this hook fails the install unless the subscriptions get locked. A gate in a template needs no check.
+this hook fails the install unless the subscriptions get locked. A product whose pod
+templates have our scheduling gate needs no check, since its pods wait from the start.
 
-Argo CD would run the hook at every sync. It looks nothing up, and so is not given it.
+Argo CD would run this hook at every sync. The lookup below finds nothing under Argo CD, which leaves it out.
 */ -}}
 {{- $checked := list }}
 {{- range include "licenselock.bindings" . | fromJson }}
@@ -19,7 +20,7 @@ Argo CD would run the hook at every sync. It looks nothing up, and so is not giv
 {{- $args := list "check-install" (print "--namespace=" .Release.Namespace) (printf "--timeout=%ds" $seconds) }}
 {{- range $checked }}{{ $args = append $args .name }}{{ end }}
 
-{{- /* The operator sees one namespace. Whoever may create a policy sees all, and so who has a lock. */}}
+{{- /* Tell the check which other binding has the subscription. The operator may see only its own namespace, but the installer sees all. */}}
 {{- if include "licenselock.hasCrd" . }}
 {{- range $other := lookup "licenselock.dev/v1alpha1" "LicenseBinding" "" "" | dig "items" list }}
   {{- range $lock := dig "status" "locks" list $other }}
@@ -46,7 +47,7 @@ metadata:
   {{- include "licenselock.metadata" (list . (print $fullname "-check") $hook) | nindent 2 }}
 spec:
   activeDeadlineSeconds: {{ add $seconds 120 }}
-  {{- /* A pod that is lost is tried again. An answer is not asked for twice. */}}
+  {{- /* A pod that is evicted or killed is replaced. Exit code 1 means "not locked", and fails the Job at once. */}}
   backoffLimit: 2
   podFailurePolicy:
     rules:

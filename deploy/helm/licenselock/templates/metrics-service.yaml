@@ -5,7 +5,7 @@ metadata:
     app.kubernetes.io/component: operator
 spec:
   clusterIP: None
-  {{- /* An operator that crashes must stay a target, or nothing would report it as down. */}}
+  {{- /* Prometheus must keep scraping a pod that is not ready. Otherwise no alert could say that the operator is down. */}}
   publishNotReadyAddresses: true
   selector:
     {{- include "licenselock.operatorLabels" . | nindent 4 }}

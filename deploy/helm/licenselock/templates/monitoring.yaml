@@ -1,6 +1,6 @@
 {{- $fullname := include "licenselock.fullname" . -}}
 {{- $metrics := .Values.metrics -}}
-{{- /* Service names repeat across namespaces, and the rules tell installations apart by job. */ -}}
+{{- /* The alerts tell installations apart by the label `job`. Its default, the Service's name, may be the same in two namespaces. */ -}}
 {{- $job := printf "licenselock/%s/%s" .Release.Namespace $fullname -}}
 
 {{- define "licenselock.monitoringMetadata" -}}
@@ -21,7 +21,7 @@ spec:
   endpoints:
     - port: metrics
       interval: {{ quote $metrics.serviceMonitor.interval }}
-      {{- /* Or the operator's namespace would replace the workload's. */}}
+      {{- /* Keeps the label `namespace` of our metrics, which is the binding's. Prometheus would otherwise put the operator's there. */}}
       honorLabels: true
       relabelings:
         - {action: replace, targetLabel: job, replacement: {{ quote $job }}}
@@ -40,10 +40,10 @@ spec:
 {{- $spec := fromYaml $rules }}
 {{- range $rule := (first $spec.groups).rules }}
   {{- if $rule.alert }}
-    {{- /* Teams route by namespace, and a scrape configuration of their own may give targets none. */}}
+    {{- /* Teams route alerts by the label `namespace`. If a custom scrape configuration does not set it, the release's is used. */}}
     {{- $_ := set $rule.labels "namespace" (printf "{{ or $labels.namespace %q }}" $.Release.Namespace) }}
     {{- with $metrics.prometheusRule.runbookUrl }}
-      {{- /* Prometheus reads an annotation as a template. */}}
+      {{- /* Braces are escaped, because Prometheus treats an annotation as a template. */}}
       {{- $url := contains "#" . | ternary . (printf "%s#%s" . (lower $rule.alert)) | replace "{" "%7B" }}
       {{- $_ = set $rule.annotations "runbook_url" $url }}
     {{- end }}

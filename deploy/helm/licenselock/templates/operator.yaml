@@ -58,24 +58,7 @@ spec:
           {{- include "licenselock.container" . | nindent 10 }}
           args:
             - run
-            {{- include "licenselock.connectionArgs" . | nindent 12 }}
-            {{- if not .Values.clusterWide }}
-            {{- /* The namespace is not named, so that this still works if a backup is restored into another one. */}}
-            - --watch-own-namespace
-            {{- end }}
-            {{- /* Leader election is on even for one replica, since the old and the new pod overlap in a rollout. */}}
-            - --leader-elect
-            - --leader-election-id={{ include "licenselock.leaseName" . }}
-            {{- if .Values.drainHook.enabled }}
-            - --own-deployment={{ $fullname }}
-            {{- end }}
-            - {{ printf "--check-interval=%s" .Values.checkInterval | quote }}
-            - --log-level={{ .Values.logLevel }}
-            - --metrics-bind-address=:8080
-            - --health-probe-bind-address=:8081
-            {{- range .Values.extraArgs }}
-            - {{ quote . }}
-            {{- end }}
+            {{- include "licenselock.operatorArgs" . | nindent 12 }}
           env:
             {{- include "licenselock.clusterIdVariable" . | nindent 12 }}
             {{- include "licenselock.execVariables" . | nindent 12 }}

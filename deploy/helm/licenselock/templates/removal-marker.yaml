@@ -1,7 +1,9 @@
 {{- /*
-Helm keeps all that the operator needs. It deletes this RoleBinding and the metrics Service, and the
-operator takes the loss of both for its removal. The Role grants nothing, but version 0.2 has one of
-this name, and Helm 3 cannot roll back to an object that exists and is not in the present manifest.
+A marker that tells the operator of an uninstall. Helm keeps the objects that the operator needs, but
+deletes this RoleBinding and the metrics Service. When both are gone, the operator releases its locks.
+
+The Role grants nothing. It is here because version 0.2 has a Role of this name, and a rollback with
+Helm 3 fails if it must update an object that is not in the present manifest.
 */ -}}
 {{- if .Values.drainHook.enabled }}
 {{- $fullname := include "licenselock.fullname" . }}

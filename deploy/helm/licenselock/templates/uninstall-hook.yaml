@@ -20,9 +20,7 @@ The hook must serve the same namespaces and reach the License Manager in the sam
 so it is given the operator's arguments, with extraArgs. They go into a variable because `drain` does
 not take every flag of `run`. That variable comes last, so that the kubelet can expand $(NAME) in it.
 */}}
-{{- $operatorArgs := include "licenselock.connectionArgs" . | fromYamlArray }}
-{{- if not .Values.clusterWide }}{{ $operatorArgs = append $operatorArgs "--watch-own-namespace" }}{{ end }}
-{{- $operatorArgs = dict "name" "LICENSELOCK_OPERATOR_ARGS" "value" (.Values.extraArgs | default list | toStrings | concat $operatorArgs | toJson) }}
+{{- $operatorArgs := dict "name" "LICENSELOCK_OPERATOR_ARGS" "value" (include "licenselock.operatorArgs" . | fromYamlArray | toJson) }}
 {{- $_ := set $container "env" (concat (include "licenselock.clusterIdVariable" . | fromYamlArray) $container.env (list $operatorArgs)) }}
 {{- $_ := set $container "volumeMounts" (include "licenselock.connectionMounts" . | fromYamlArray) }}
 {{- $_ := set $pod.spec "volumes" (include "licenselock.connectionVolumes" . | fromYamlArray) }}
