@@ -202,6 +202,7 @@ function printResult(
   }
   const file = (it: string): string => quoted(join(directory, it));
   const chart = quoted(/^[./]/.test(directory) ? directory : `./${directory}`);
+  const tryOut = [...helmArgs.map(quoted), '--values', file('values-emulator.yaml')].join(' ');
   const namespace = namespaceFor(result.release);
   say(
     '',
@@ -209,9 +210,10 @@ function printResult(
     `  docker build --platform linux/amd64 --provenance=false --tag ${quoted(image)} ${quoted(PACKAGE)}`,
     `  docker push ${quoted(image)}`,
     'Try the product, with no cloud account:',
-    `  helm install ${release} ${chart} --namespace ${namespace} --create-namespace ${helmArgs.map((it) => `${quoted(it)} `).join('')}--values ${file('values-emulator.yaml')}`,
+    `  helm install ${release} ${chart} --namespace ${namespace} --create-namespace ${tryOut}`,
     'Before you publish, see that this passes:',
-    `  licenselock lint --product ${file('product.yaml')} --values ${file('values.yaml')}`,
+    // An image that no value names shows only in the rendered manifests.
+    `  ${untraced.length > 0 ? `helm template ${release} ${chart} ${tryOut} | licenselock lint -` : 'licenselock lint'} --product ${file('product.yaml')} --values ${file('values.yaml')}`,
   );
 }
 

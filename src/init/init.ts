@@ -143,7 +143,7 @@ async function addImages(draft: Draft, rendering: Rendering): Promise<string[]> 
   const repeated: Record<string, unknown> = {};
   for (const path of images.flatMap((image) => Object.values(image).map(parsePath))) {
     const whole = upToFirstList(path) ?? path;
-    if (values.get(...whole) === undefined) put(repeated, whole, valueAt(all, whole));
+    if (values.get(...whole) === undefined) put(repeated, whole, valueAt(all, whole) ?? '');
   }
   for (const [name, value] of Object.entries(repeated)) values.fill([name], value);
   listImages(chart, distinctImages([...images, ...imagesIn(values.get())]));

@@ -9,6 +9,7 @@ import { someOf } from '../text/names.ts';
 import { PROBE_NAMESPACE, type Rendering } from './draft.ts';
 
 export const RELEASE = '{{ .Release.Name }}';
+const RELEASE_IN_NAME = '<release>';
 const NAMESPACE = '{{ .Release.Namespace }}';
 const [MAX_LABEL, MAX_RELEASE] = [63, 53];
 /** The CRD's limit for the values of one expression. */
@@ -52,8 +53,10 @@ export function licensedWorkloads(manifests: Manifest[]): Workload[] {
  */
 export function findSelector(renderings: Rendering[], versions: string[]): Selector {
   const pods = renderings.map((it) => podsOf(it, versions));
-  const release = releaseRequirement(pods);
   const all = pods.flat();
+  const alone = labelOfSingleton(all);
+  if (alone) return toSelector([alone]);
+  const release = releaseRequirement(pods);
   // A value such as RELEASE-web names the product already.
   if (!release.values.includes(RELEASE)) return toSelector([release]);
 
@@ -75,6 +78,20 @@ export function findSelector(renderings: Rendering[], versions: string[]): Selec
   );
 }
 
+/**
+ * Some charts put the release's name into no pod label and no workload's name. Two releases of such a
+ * chart cannot share a namespace, so the label that names the product is enough.
+ */
+function labelOfSingleton(pods: Pod[]): Requirement | undefined {
+  const dependsOnRelease = ({ workload, labels }: Pod): boolean =>
+    workload.includes(RELEASE_IN_NAME) || [...labels.values()].some(namesRelease);
+  if (pods.some(dependsOnRelease)) return undefined;
+  const shared = sharedLabels(pods);
+  return PRODUCT_KEYS.filter((key) => !key.endsWith('component'))
+    .map((key) => shared.find((it) => it.key === key))
+    .find((it) => it !== undefined);
+}
+
 /** The selector by the release's label alone, as licenselock 0.3 wrote it. */
 export function findReleaseSelector(renderings: Rendering[], versions: string[]): Selector {
   return toSelector([releaseRequirement(renderings.map((it) => podsOf(it, versions)))]);
@@ -82,7 +99,7 @@ export function findReleaseSelector(renderings: Rendering[], versions: string[])
 
 function podsOf({ manifests, release }: Rendering, versions: string[]): Pod[] {
   return licensedWorkloads(manifests).map(({ manifest, podLabels }) => ({
-    workload: `${manifest.kind}/${manifest.name.replaceAll(release, '<release>')}`,
+    workload: `${manifest.kind}/${manifest.name.replaceAll(release, RELEASE_IN_NAME)}`,
     keys: Object.keys(podLabels),
     labels: new Map(
       Object.entries(podLabels)

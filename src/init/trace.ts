@@ -1,26 +1,31 @@
 // Finds, for each image in a rendered workload, the values that the template built its name from.
 import { isRecord, parsePath, valueAt, type Path } from '../lint/documents.ts';
 import { namePathOf, splitImage } from '../lint/images.ts';
-import type { Image } from '../lint/specification.ts';
 import { isTest, readWorkload } from '../lint/workloads.ts';
 import { InputError } from '../text/decode.ts';
+import { traceBlanks, type Trace } from './blank-images.ts';
 import type { Rendering } from './draft.ts';
 import { guessImages } from './image-guesses.ts';
 import { put } from './yaml-text.ts';
 
-export interface Trace {
-  images: Image[];
-  untraced: string[];
-}
-
 const MARK = /-traced(\d+)x/g;
+
+export async function traceImages(
+  rendering: Rendering,
+  values: unknown,
+  renderWith: (values: unknown) => Promise<Rendering>,
+): Promise<Trace> {
+  const named = await traceNamed(rendering, values, renderWith);
+  const blank = await traceBlanks(named.untraced, rendering, values, renderWith);
+  return { images: [...named.images, ...blank.images], untraced: blank.untraced };
+}
 
 /**
  * A value that equals an image's name may not be its source: the template may spell the name out. So
  * each guess is tested. Its value gets a suffix, the chart is rendered again, and the guess counts
  * only if the suffix shows in an image.
  */
-export async function traceImages(
+async function traceNamed(
   rendering: Rendering,
   values: unknown,
   renderWith: (values: unknown) => Promise<Rendering>,

@@ -27,6 +27,7 @@ test.each([
   ['pods that name no product', (r) => [pods({ release: r, heritage: 'Helm', app: undefined })], `release=${R},!${NAME},!app`],
   ['a label of its own, if the names differ in kind', (r) => [pods({ release: r, team: 'a' }), pods({ release: r, team: 'a', app: undefined })], `release=${R},team=a`],
   ['a product label that holds the namespace', (r) => [pods({ release: r, app: 'xq7namespace-web' })], `release=${R},app={{ .Release.Namespace }}-web`],
+  ['the product alone, if no name holds the release', () => [pods({ component: 'web' })], 'app=shop'],
   ['a value for each workload', (r) => [pods({ app: `${r}-web` }), pods({ app: `${r}-db` })], `app in (${R}-web,${R}-db)`],
   ["a name that drops the chart's", (r) => [pods({ app: r.includes('store') ? r : `${r}-store` })], `app in (${R}-store,${R})`],
   ['a value that may be cut short', (r) => [pods({ app: `${r}-administration` })], 'app={{ printf "%s-administration" .Release.Name | trunc 63 | trimSuffix "-" }}'],
@@ -37,8 +38,8 @@ test.each([
 
 // prettier-ignore
 test.each([
-  ['labels that every release has', () => [pods({})], /no label on Deployment\/one/],
-  ['a label that holds the version', (r) => [pods({ a: `${r}-1.2.3` })], /no label on/],
+  ['labels that every release has', (r) => [pods({}, 'Deployment', { name: r })], /no label on Deployment\/<release>/],
+  ['a label that holds the version', (r) => [pods({ a: `${r}-1.2.3` }, 'Deployment', { name: r })], /no label on/],
   ['labels that differ', (r) => [pods({ a: r }), pods({ b: r }, 'DaemonSet')], /a on Deployment\/one; in b on DaemonSet\/one/],
   ['pods that share only the release', (r) => [pods({ release: r }), pods({ release: r, app: undefined, [NAME]: 'db' })], /share only the label release/],
   ['no workload', () => [], /no workload/],
