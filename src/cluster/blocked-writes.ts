@@ -59,7 +59,7 @@ export class BlockedWrites {
   begin(owner: string, wake: () => void): Writes {
     const wanted = new Set<string>();
     const reasons = new Set<Write['reason']>();
-    const isHeldBack = (write: Write): boolean => {
+    const isDelayed = (write: Write): boolean => {
       wanted.add(idOf(write));
       const blocked = this.#byOwner.get(owner)?.get(idOf(write));
       if (!blocked) return false;
@@ -68,9 +68,9 @@ export class BlockedWrites {
       return waits || blocked.sentAt !== undefined;
     };
     return {
-      isHeldBack,
+      isDelayed,
       run: async (write, send) => {
-        if (!isHeldBack(write)) await this.#attempt(owner, write, send, wake);
+        if (!isDelayed(write)) await this.#attempt(owner, write, send, wake);
         const blocked = this.#byOwner.get(owner)?.get(idOf(write));
         if (!blocked) return;
         reasons.add(write.reason);

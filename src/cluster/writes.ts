@@ -57,7 +57,7 @@ export interface Writes {
    * Whether `run` would send nothing now, because the write is unanswered or waits for its retry.
    * Calling this keeps `settle` from forgetting the write.
    */
-  isHeldBack(write: Write): boolean;
+  isDelayed(write: Write): boolean;
   /** Whether `run` has thrown `BlockedError` for a write with this reason. */
   wasBlocked(reason: Write['reason']): boolean;
   /**

@@ -41,7 +41,7 @@ export interface RecorderOptions {
   isBusy?: () => boolean;
 }
 
-/** Posts events one at a time in the background, so that they never hold up or crowd out work. */
+/** Posts events one at a time in the background, so that they never delay or crowd out work. */
 export class EventRecorder implements Recorder {
   readonly #options: RecorderOptions;
   readonly #backlogs: Record<Notice['type'], Entry[]> = { Warning: [], Normal: [] };

@@ -62,7 +62,7 @@ export class LeaderElector {
   }
 
   /** Renews until the signal aborts or leadership is lost. */
-  async hold(signal: AbortSignal): Promise<void> {
+  async keepRenewing(signal: AbortSignal): Promise<void> {
     for (;;) {
       await pause(this.#timing.retryMs, signal);
       if (signal.aborted || !this.isLeader) return;
@@ -84,7 +84,7 @@ export class LeaderElector {
     const began = performance.now();
     try {
       const lease = this.isLeader && this.#written ? this.#written : await this.#read();
-      if (this.#isHeldByAnother(lease)) {
+      if (this.#belongsToAnother(lease)) {
         this.#renewedAt = -Infinity;
         return false;
       }
@@ -108,7 +108,7 @@ export class LeaderElector {
     return lease;
   }
 
-  #isHeldByAnother({ spec }: Lease): boolean {
+  #belongsToAnother({ spec }: Lease): boolean {
     if (!spec?.holderIdentity || spec.holderIdentity === this.identity) return false;
     return (
       performance.now() - (this.#seen?.at ?? Infinity) < (spec.leaseDurationSeconds ?? 0) * 1000

@@ -28,7 +28,7 @@ interface Lane {
   waiting: Record<Priority, Map<string, number>>;
 }
 
-/** Holds one entry and runs one worker for each key. Changes go before periodic work. */
+/** Keeps one entry and runs one worker for each key. Changes go before periodic work. */
 export class WorkQueue {
   readonly #options: QueueOptions;
   readonly #lanes = new Map<string, Lane>();

@@ -16,7 +16,7 @@ export function text(pattern: RegExp, maxLength: number, message: string): z.Zod
   return withRules(z.string().max(maxLength), {
     message,
     cel: celMatches('self', pattern),
-    holds: (value) => pattern.test(value),
+    accepts: (value) => pattern.test(value),
   });
 }
 
@@ -41,7 +41,7 @@ export const duration = text(DURATION_PATTERN, 32, DURATION_HINT);
 export const isNotZero: Rule<string> = {
   message: 'must be at least 1s',
   cel: "self.matches('[1-9]')",
-  holds: (value) => /[1-9]/.test(value),
+  accepts: (value) => /[1-9]/.test(value),
 };
 
 /** For a list of objects that each have a `name`. */
@@ -49,6 +49,6 @@ export function hasUniqueNames(message: string): Rule<{ name: string }[]> {
   return {
     message,
     cel: 'self.all(a, self.exists_one(b, a.name == b.name))',
-    holds: (list) => new Set(list.map(({ name }) => name)).size === list.length,
+    accepts: (list) => new Set(list.map(({ name }) => name)).size === list.length,
   };
 }

@@ -27,7 +27,7 @@ const planName = text(
 const namedValues = withRules(withMaxEntries(z.record(z.string(), z.string().max(4096)), 64), {
   message: `must have names that fit a Secret's key: up to ${MAX_ENTITLEMENT_NAME} letters, digits, "-", "_" and "."`,
   cel: `self.all(name, ${celMatches('name', SECRET_KEY)} && size(name) <= ${MAX_ENTITLEMENT_NAME})`,
-  holds: (map) =>
+  accepts: (map) =>
     Object.keys(map).every((name) => SECRET_KEY.test(name) && name.length <= MAX_ENTITLEMENT_NAME),
 });
 

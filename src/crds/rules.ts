@@ -2,7 +2,7 @@ import * as z from 'zod';
 
 /**
  * One rule of the spec, in both of its forms. The API server checks `cel`. The operator and `lint`
- * check `holds`, because the CRD in the chart's `crds/` folder validates nothing.
+ * check `accepts`, because the CRD in the chart's `crds/` folder validates nothing.
  * test/integration/crd-agreement.test.ts fails if the two forms disagree.
  */
 export interface Rule<T> {
@@ -11,7 +11,7 @@ export interface Rule<T> {
   field?: string;
   cel: string;
   /** Left out where the rule compares a value with its previous version, which zod never sees. */
-  holds?: (value: T) => unknown;
+  accepts?: (value: T) => unknown;
   /**
    * The operator can serve a binding that breaks this rule, and released versions did. `kubectl apply`
    * and `lint` refuse such a binding, but one that is already stored keeps working.
@@ -36,14 +36,14 @@ export function withRules<S extends z.ZodType>(schema: S, ...rules: Rule<z.outpu
 export function withMaxEntries<S extends z.ZodRecord>(schema: S, maxProperties: number): S {
   return withCheck(schema, {
     message: `may have at most ${maxProperties} entries`,
-    holds: (map) => Object.keys(map).length <= maxProperties,
+    accepts: (map) => Object.keys(map).length <= maxProperties,
     tolerated: true,
   }).meta({ maxProperties });
 }
 
 function withCheck<S extends z.ZodType>(schema: S, rule: Omit<Rule<z.output<S>>, 'cel'>): S {
-  if (!rule.holds) return schema;
-  const check = z.refine<z.output<S>>(rule.holds, {
+  if (!rule.accepts) return schema;
+  const check = z.refine<z.output<S>>(rule.accepts, {
     error: rule.message,
     path: rule.field?.split('.'),
   });

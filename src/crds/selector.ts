@@ -26,7 +26,7 @@ function labelSelector(textOf: typeof text): z.ZodType<Selector, Selector> {
     {
       message: `must have a prefix of at most ${MAX_PREFIX} characters`,
       cel: `self.indexOf('/') <= ${MAX_PREFIX}`,
-      holds: (it) => it.indexOf('/') <= MAX_PREFIX,
+      accepts: (it) => it.indexOf('/') <= MAX_PREFIX,
     },
   );
   const value = textOf(
@@ -46,13 +46,13 @@ function labelSelector(textOf: typeof text): z.ZodType<Selector, Selector> {
       field: 'values',
       message: 'must be set for In and NotIn, and left out for Exists and DoesNotExist',
       cel: "(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)",
-      holds: (it) => it.operator.endsWith('In') === Boolean(it.values?.length),
+      accepts: (it) => it.operator.endsWith('In') === Boolean(it.values?.length),
     },
   );
   const labels = withRules(withMaxEntries(z.record(z.string(), value), 32), {
     message: 'must have label keys, such as app or app.kubernetes.io/instance',
     cel: `self.all(key, ${celMatches('key', LABEL_KEY)} && key.indexOf('/') <= ${MAX_PREFIX})`,
-    holds: (map) =>
+    accepts: (map) =>
       Object.keys(map).every((it) => LABEL_KEY.test(it) && it.indexOf('/') <= MAX_PREFIX),
   });
   return z.object({
@@ -68,7 +68,7 @@ function labelSelector(textOf: typeof text): z.ZodType<Selector, Selector> {
 const isNotEmpty: Rule<Selector> = {
   message: 'may not be empty: set matchLabels or matchExpressions',
   cel: '(has(self.matchLabels) && size(self.matchLabels) > 0) || (has(self.matchExpressions) && size(self.matchExpressions) > 0)',
-  holds: (it) => requirementsOf(it).length > 0,
+  accepts: (it) => requirementsOf(it).length > 0,
 };
 
 export const namespaceSelector = labelSelector(text).describe(

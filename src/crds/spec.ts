@@ -28,7 +28,7 @@ const targetRef = withRules(
     field: 'apiVersion',
     message: 'must be v1 for a Pod and apps/v1 for the other kinds',
     cel: "!has(self.apiVersion) || (self.apiVersion == 'v1') == (self.kind in ['Pod', 'pod'])",
-    holds: (it) => !it.apiVersion || (it.apiVersion === 'v1') === (it.kind === 'Pod'),
+    accepts: (it) => !it.apiVersion || (it.apiVersion === 'v1') === (it.kind === 'Pod'),
     tolerated: true,
   },
 ).describe("The workload to license, in the binding's namespace.");
@@ -46,12 +46,12 @@ const resourceName = withRules(
   {
     message: 'may not be pods: to refuse pods, leave out enforcement.resources',
     cel: "self != 'pods'",
-    holds: (it) => it !== 'pods',
+    accepts: (it) => it !== 'pods',
   },
   {
     message: `may not be ${CRD_NAME}: a lapse would refuse the binding that ends it`,
     cel: `self != '${CRD_NAME}'`,
-    holds: (it) => it !== CRD_NAME,
+    accepts: (it) => it !== CRD_NAME,
   },
 );
 
@@ -83,13 +83,13 @@ const enforcement = withRules(
     field: 'resources',
     message: 'needs method AdmissionPolicy: a scheduling gate can only hold back pods',
     cel: "!has(self.resources) || self.method == 'AdmissionPolicy'",
-    holds: (it) => !it.resources || it.method === 'AdmissionPolicy',
+    accepts: (it) => !it.resources || it.method === 'AdmissionPolicy',
   },
   {
     field: 'resources',
     message: 'cannot go with mode Evict, since it leaves all pods alone: use Gate',
     cel: "!has(self.resources) || self.mode != 'Evict'",
-    holds: (it) => !it.resources || it.mode !== 'Evict',
+    accepts: (it) => !it.resources || it.mode !== 'Evict',
   },
 );
 
@@ -185,45 +185,45 @@ export const specSchema = withRules(
     field: 'subscription.instanceId',
     message: 'may be empty only with freePlan: set it to the ID of a subscription',
     cel: `has(self.freePlan) || !has(self.subscription.instanceId) || ${HAS_INSTANCE_ID}`,
-    holds: (it) => it.freePlan ?? it.subscription.instanceId !== '',
+    accepts: (it) => it.freePlan ?? it.subscription.instanceId !== '',
   },
   {
     field: 'subscription',
     message: ONE_SOURCE,
     cel: `has(self.freePlan) || has(self.subscription.instanceId) || ${HAS_POOL_OR_CLAIM}`,
-    holds: ({ freePlan, subscription: { instanceId, folderId, claim } }) =>
+    accepts: ({ freePlan, subscription: { instanceId, folderId, claim } }) =>
       (freePlan ?? instanceId ?? folderId ?? claim) !== undefined,
   },
   {
     field: 'lockPer',
     message: 'Pod needs a pool: set subscription.folderId',
     cel: "self.lockPer != 'Pod' || has(self.subscription.folderId)",
-    holds: (it) => it.lockPer !== 'Pod' || it.subscription.folderId,
+    accepts: (it) => it.lockPer !== 'Pod' || it.subscription.folderId,
   },
   {
     message: 'set targetRef, podSelector or both: only a claim in Audit mode needs neither',
     cel: "has(self.targetRef) || has(self.podSelector) || (has(self.subscription.claim) && self.enforcement.mode == 'Audit')",
-    holds: (it) =>
+    accepts: (it) =>
       it.targetRef ?? it.podSelector ?? (it.subscription.claim && it.enforcement.mode === 'Audit'),
   },
   {
     field: 'lockPer',
     message: 'Pod cannot go with podSelector: seats are counted for one workload',
     cel: "self.lockPer != 'Pod' || !has(self.podSelector)",
-    holds: (it) => it.lockPer !== 'Pod' || !it.podSelector,
+    accepts: (it) => it.lockPer !== 'Pod' || !it.podSelector,
   },
   {
     field: 'lockPer',
     message:
       'Pod cannot go with enforcement.method AdmissionPolicy: a policy cannot count seats, so use SchedulingGate',
     cel: "self.lockPer != 'Pod' || self.enforcement.method != 'AdmissionPolicy'",
-    holds: (it) => it.lockPer !== 'Pod' || it.enforcement.method !== 'AdmissionPolicy',
+    accepts: (it) => it.lockPer !== 'Pod' || it.enforcement.method !== 'AdmissionPolicy',
   },
   {
     field: 'lockPer',
     message: LIMITS_NEED_WORKLOAD,
     cel: "self.lockPer != 'Pod' || !(has(self.plans) && self.plans.exists(plan, has(plan.limits) && size(plan.limits) > 0) || has(self.freePlan) && has(self.freePlan.limits) && size(self.freePlan.limits) > 0)",
-    holds: (it) =>
+    accepts: (it) =>
       it.lockPer !== 'Pod' ||
       ![...(it.plans ?? []), it.freePlan].some((plan) => plan?.limits?.length),
   },
@@ -231,13 +231,13 @@ export const specSchema = withRules(
     field: 'freePlan.name',
     message: 'must differ from the names in plans, or status.plan could mean either',
     cel: '!has(self.freePlan) || !has(self.plans) || self.plans.all(plan, plan.name != self.freePlan.name)',
-    holds: (it) => !it.plans?.some(({ name }) => name === it.freePlan?.name),
+    accepts: (it) => !it.plans?.some(({ name }) => name === it.freePlan?.name),
   },
   {
     field: 'namespaceSelector',
     message: 'needs podSelector, and enforcement.method AdmissionPolicy',
     cel: "!has(self.namespaceSelector) || (has(self.podSelector) && self.enforcement.method == 'AdmissionPolicy')",
-    holds: (it) =>
+    accepts: (it) =>
       !it.namespaceSelector || (it.podSelector && it.enforcement.method === 'AdmissionPolicy'),
   },
   // These two ask for "no pool and no claim" and not for an instanceId. A vendor sets them once, and
@@ -247,21 +247,21 @@ export const specSchema = withRules(
     message:
       'SameFolder needs subscription.instanceId, and productIds or templateIds so that no other product is taken',
     cel: `self.replacementPolicy == 'Never' || (!${HAS_POOL_OR_CLAIM} && (has(self.subscription.productIds) || has(self.subscription.templateIds)))`,
-    holds: ({ replacementPolicy, subscription: { folderId, claim, productIds, templateIds } }) =>
+    accepts: ({ replacementPolicy, subscription: { folderId, claim, productIds, templateIds } }) =>
       replacementPolicy === 'Never' || (!folderId && !claim && (productIds ?? templateIds)),
   },
   {
     field: 'adoptionPolicy',
     message: 'SameCluster needs subscription.instanceId',
     cel: `self.adoptionPolicy == 'Never' || !${HAS_POOL_OR_CLAIM}`,
-    holds: ({ adoptionPolicy, subscription: { folderId, claim } }) =>
+    accepts: ({ adoptionPolicy, subscription: { folderId, claim } }) =>
       adoptionPolicy === 'Never' || (!folderId && !claim),
   },
   {
     field: 'licenseSecretName',
     message: 'must differ from credentialsRef.name',
     cel: '!has(self.licenseSecretName) || !has(self.credentialsRef) || self.licenseSecretName != self.credentialsRef.name',
-    holds: (it) => !it.licenseSecretName || it.licenseSecretName !== it.credentialsRef?.name,
+    accepts: (it) => !it.licenseSecretName || it.licenseSecretName !== it.credentialsRef?.name,
     tolerated: true,
   },
 )

@@ -35,13 +35,13 @@ const claim = withRules(
   {
     message: 'set tokenSecretRef, productInstanceId or both',
     cel: 'has(self.tokenSecretRef) || has(self.productInstanceId)',
-    holds: (it) => it.tokenSecretRef ?? it.productInstanceId,
+    accepts: (it) => it.tokenSecretRef ?? it.productInstanceId,
   },
   {
     field: 'instanceId',
     message: 'needs productInstanceId',
     cel: '!has(self.instanceId) || has(self.productInstanceId)',
-    holds: (it) => !it.instanceId || it.productInstanceId,
+    accepts: (it) => !it.instanceId || it.productInstanceId,
   },
 ).describe('Claim a SaaS purchase token. A claim cannot be undone.');
 
@@ -83,13 +83,13 @@ export const subscription = withRules(
   {
     message: ONE_SOURCE,
     cel: `[${celHasInstanceId('self')}, has(self.folderId), has(self.claim)].filter(set, set).size() <= 1`,
-    holds: (it) => [it.instanceId, it.folderId, it.claim].filter(Boolean).length <= 1,
+    accepts: (it) => [it.instanceId, it.folderId, it.claim].filter(Boolean).length <= 1,
   },
   {
     field: 'templateIds',
     message:
       'is required with folderId unless productIds is set, so that no other product is taken',
     cel: '!has(self.folderId) || has(self.templateIds) || has(self.productIds)',
-    holds: (it) => !it.folderId || (it.templateIds ?? it.productIds),
+    accepts: (it) => !it.folderId || (it.templateIds ?? it.productIds),
   },
 ).describe('Where the licence comes from: one of instanceId, folderId and claim.');

@@ -59,7 +59,7 @@ export interface Subscription {
   state: SubscriptionState;
   endTime?: number;
   autoRenew: boolean;
-  /** May include released locks, and may be empty in a list even while a lock is held. */
+  /** May include released locks, and may be empty in a list even while the subscription is locked. */
   locks: Lock[];
   entitlement?: Entitlement;
 }

@@ -24,7 +24,7 @@ import { Operator, type OperatorOptions } from './operator.ts';
 const SURVEY_MS = 45_000;
 const BATCH = 32;
 
-export type DrainParts = Omit<OperatorOptions, 'holdsLease'>;
+export type DrainParts = Omit<OperatorOptions, 'ownsLease'>;
 
 /** A binding that could not be drained, and why. */
 export interface Obstacle {
@@ -77,7 +77,7 @@ export class Drain {
 
   constructor(options: DrainParts) {
     this.#options = options;
-    this.#operator = new Operator({ ...options, deletionsOnly: true, holdsLease: () => true });
+    this.#operator = new Operator({ ...options, deletionsOnly: true, ownsLease: () => true });
   }
 
   async survey(): Promise<Binding[]> {

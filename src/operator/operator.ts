@@ -41,7 +41,7 @@ export interface OperatorOptions {
    * beside a running leader.
    */
   deletionsOnly?: boolean;
-  holdsLease: () => boolean;
+  ownsLease: () => boolean;
   metrics: ControllerMetrics;
   log: Logger;
 }
@@ -102,7 +102,7 @@ export class Operator {
   }
 
   get isLeader(): boolean {
-    return this.#leading && this.#options.holdsLease();
+    return this.#leading && this.#options.ownsLease();
   }
 
   /** False while a cache may have fallen behind the API server. */

@@ -175,9 +175,9 @@ async function start(
     checkCrd(cluster.client, namespaces[0]),
   ]);
   const installation = { clusterId, className: settings.class };
-  const holdsLease = (): boolean => elector?.isLeader ?? true;
+  const ownsLease = (): boolean => elector?.isLeader ?? true;
   const { admissionPolicy } = settings;
-  const operator = new Operator({ ...tools, installation, admissionPolicy, holdsLease });
+  const operator = new Operator({ ...tools, installation, admissionPolicy, ownsLease });
   try {
     await operator.watch();
   } catch (error) {
@@ -201,7 +201,7 @@ async function work(
   if (!ending.aborted) {
     if (elector) log.info({ identity: elector.identity }, 'became the leader');
     operator.lead();
-    await Promise.race([ended, ...(elector ? [elector.hold(ending)] : [])]);
+    await Promise.race([ended, ...(elector ? [elector.keepRenewing(ending)] : [])]);
   }
   // An operator that has lost the Lease exits, as in controller-runtime. The kubelet starts it
   // again as a standby, with none of the state that it had as the leader.

@@ -33,7 +33,7 @@ export function releaseCommand(): Command {
 
 function release(ids: string[], options: ReleaseOptions): Promise<void> {
   return withService(options, async (service) => {
-    const locks = await heldLocks(service, ids);
+    const locks = await liveLocks(service, ids);
     if (locks.length > 0) await agree(locks, options);
     for (const lock of locks) {
       if (!options.dryRun) await releaseIfUnchanged(service, lock);
@@ -50,14 +50,14 @@ function release(ids: string[], options: ReleaseOptions): Promise<void> {
   });
 }
 
-async function heldLocks(service: LicenseManager, ids: string[]): Promise<Lock[]> {
-  const held = new Map<string, Lock>();
+async function liveLocks(service: LicenseManager, ids: string[]): Promise<Lock[]> {
+  const live = new Map<string, Lock>();
   for (const id of ids) {
     const lock = await findLock(service, id);
-    if (lock && isLive(lock)) held.set(lock.id, lock);
+    if (lock && isLive(lock)) live.set(lock.id, lock);
     else remark(`${id} is not locked, so there is nothing to release.`);
   }
-  return [...held.values()];
+  return [...live.values()];
 }
 
 async function agree(locks: Lock[], options: ReleaseOptions): Promise<void> {

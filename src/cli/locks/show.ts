@@ -47,7 +47,7 @@ function list(options: ListOptions): Promise<void> {
   return withService(options, async (service) => {
     const owners = await visibleOwners(options);
     const folders = foldersOf(options, owners?.bindings);
-    const locks = await heldIn(service, folders, options.resourceId);
+    const locks = await locksIn(service, folders, options.resourceId);
     const isSelected = await selectedOwners(options);
     const items = locks
       .map((lock) => reportLock(lock, owners))
@@ -57,7 +57,7 @@ function list(options: ListOptions): Promise<void> {
   });
 }
 
-async function heldIn(
+async function locksIn(
   service: LicenseManager,
   folders: string[],
   resourceId: string | undefined,

@@ -19,14 +19,14 @@ export async function lockIfFree(
   resourceId: string,
 ): Promise<{ lock: Lock; isNew: boolean }> {
   const subscription = await requireSubscription(service, instanceId);
-  const held = liveLocksOf([subscription]);
-  const other = held.find((lock) => lock.resourceId !== resourceId);
+  const live = liveLocksOf([subscription]);
+  const other = live.find((lock) => lock.resourceId !== resourceId);
   if (other) {
     throw new Error(
       `subscription ${instanceId} is locked to resource ${other.resourceId}. If that is no longer in use, run ${quotedCommand(`locks release ${instanceId}`)} first`,
     );
   }
-  if (held[0]) return { lock: held[0], isNew: false };
+  if (live[0]) return { lock: live[0], isNew: false };
   if (!counts(subscription, Date.now())) {
     throw new Error(
       `subscription ${instanceId} is ${subscription.state}, and would license nothing: use one that is active`,
@@ -64,18 +64,18 @@ function consequenceFor(binding: Binding): string {
  * lock's ID when the subscription is locked again, and that newer lock must not be released.
  */
 export async function releaseIfUnchanged(service: LicenseManager, shown: Lock): Promise<void> {
-  const isHeld = async (): Promise<boolean> => {
+  const isLocked = async (): Promise<boolean> => {
     const lock = await findLock(service, shown.instanceId);
     if (!lock || (lock.id === shown.id && samePair(lock, shown))) return lock !== undefined;
     throw new Error(
       `subscription ${shown.instanceId} was locked anew meanwhile, to resource ${lock.resourceId}, and is left as it is`,
     );
   };
-  if (!(await isHeld())) return;
+  if (!(await isLocked())) return;
   try {
     await singleAttempt(shown.instanceId, (once) => service.deleteLock(shown.id, once));
   } catch (error) {
-    if (!isRejection(error) || (await isHeld())) throw error;
+    if (!isRejection(error) || (await isLocked())) throw error;
   }
 }
 

@@ -19,11 +19,11 @@ export async function findOrphans(
   const unowned = locks.filter(
     (lock) => (owners.isOurs(lock) || owners.isAdoptable(lock)) && !owners.of(lock),
   );
-  const held = await stillHeld(service, unowned);
+  const live = await stillLocked(service, unowned);
   return {
     clusterId: owners.clusterId,
-    orphans: held.filter((lock) => owners.isOurs(lock)),
-    adoptable: held.filter((lock) => owners.isAdoptable(lock)),
+    orphans: live.filter((lock) => owners.isOurs(lock)),
+    adoptable: live.filter((lock) => owners.isAdoptable(lock)),
   };
 }
 
@@ -31,11 +31,11 @@ export async function findOrphans(
  * Reads the locks again and keeps those that still exist. If a binding was deleted after we read
  * the locks and before we read the bindings, its lock looks unowned but has been released.
  */
-async function stillHeld(service: LicenseManager, locks: Lock[]): Promise<Lock[]> {
+async function stillLocked(service: LicenseManager, locks: Lock[]): Promise<Lock[]> {
   const ids = locks.map((lock) => lock.instanceId);
-  const held = new Map(liveLocksOf(await readEach(service, ids)).map((lock) => [lock.id, lock]));
+  const live = new Map(liveLocksOf(await readEach(service, ids)).map((lock) => [lock.id, lock]));
   return locks.filter((lock) => {
-    const now = held.get(lock.id);
+    const now = live.get(lock.id);
     return now?.state === 'LOCKED' && samePair(now, lock);
   });
 }

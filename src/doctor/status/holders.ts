@@ -20,7 +20,7 @@ export function holdersOfPurchase(
 export function holderOf({ uid, spec, status }: Binding, bindings: Binding[]): Binding | undefined {
   const { instanceId } = spec.subscription;
   const lockedTo = status.problem?.lockedTo;
-  const holds = ({ spec: { suspend }, status: { claim, locks = [] } }: Binding): boolean => {
+  const hasLock = ({ spec: { suspend }, status: { claim, locks = [] } }: Binding): boolean => {
     const named = locks.filter((it) => instanceId === undefined || it.instanceId === instanceId);
     // Operators before 0.3 do not report which resource has the lock, so we go by the
     // subscription's ID. A suspended binding is skipped, because its status may list a lock that it
@@ -28,5 +28,5 @@ export function holderOf({ uid, spec, status }: Binding, bindings: Binding[]): B
     if (!status.problem) return instanceId !== undefined && named.length > 0 && !suspend;
     return [claim ?? [], named].flat().some(({ resourceId }) => resourceId === lockedTo);
   };
-  return bindings.find((it) => it.uid !== uid && holds(it));
+  return bindings.find((it) => it.uid !== uid && hasLock(it));
 }

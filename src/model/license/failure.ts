@@ -11,7 +11,7 @@ export interface Failure {
   message: string;
 }
 
-/** An answer that does not settle the question counts as no answer. Its message is stable. */
+/** An answer that does not show whether the licence is valid. It is treated like an outage. */
 export class UnclearAnswerError extends MarketplaceError {
   constructor(message: string) {
     super(message, { code: 'UNKNOWN', call: 'Get', refused: false });
@@ -42,7 +42,7 @@ const REJECTIONS: Code[] = [
   'OUT_OF_RANGE',
 ];
 
-/** The service understood a write and would not do it. Which code it uses is not published. */
+/** Whether the service understood a write and refused it. Yandex does not publish which code it uses. */
 export function isRejection(error: unknown): error is MarketplaceError {
   return error instanceof MarketplaceError && REJECTIONS.includes(error.code);
 }
@@ -53,7 +53,10 @@ const ROLES = {
     'license-manager.saasSubscriptionSupervisor and marketplace.productInstances.saasSupervisor',
 };
 
-/** The service's own words go to the log alone: they hold a new request ID each time. */
+/**
+ * What the status says of a failed call. The service's own message goes only to the log: it has a
+ * new request ID each time, so every retry would rewrite the status.
+ */
 export function toFailure(
   error: MarketplaceError,
   account: keyof typeof ROLES,

@@ -79,7 +79,7 @@ function refusalOf(
   now: number,
 ): LimitEnforcement['refusal'] {
   const refusal = { podSelector: limit.podSelector, message: refusalMessage(plan, limit) };
-  // No pod fits under a max of 0, so this refusal needs no count, and holds without the operator.
+  // No pod fits under a max of 0, so this refusal needs no count, and lasts without the operator.
   if (limit.max === 0) return refusal;
   const isFresh = before && now < renewalAt(before);
   return {

@@ -56,9 +56,7 @@ export class Evictor {
         .map((pod) => ({ binding, pod, since, waitMs }));
     });
     // A pod whose eviction is blocked waits for its own retry, and the others go ahead.
-    const ready = candidates.filter(
-      ({ binding, pod }) => !writes.isHeldBack(writeOf(binding, pod)),
-    );
+    const ready = candidates.filter(({ binding, pod }) => !writes.isDelayed(writeOf(binding, pod)));
     const { notBefore = 0, turn = 0 } = this.#paces.get(key) ?? {};
     if (elapsed() < notBefore) return notBefore;
     const chosen = ready[turn % ready.length];
