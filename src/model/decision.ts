@@ -24,11 +24,11 @@ export type Decision = Omit<Enforcement, 'message'>;
 /** How many bypasses the status stores. A message names ten, and an eleventh makes it say "and others". */
 export const MAX_BYPASSES = 11;
 
-/** `checkFailed` means that some call of the last check got no answer. Nothing is evicted then. */
+/** `unconfirmed` means that the last check did not get the service's whole answer. Nothing is evicted then. */
 export function decide(
   desired: Desired,
   coverage: Coverage,
-  checkFailed: boolean,
+  unconfirmed: boolean,
   now: number,
 ): Decision | undefined {
   const { binding, seats, wanted, pods, bypasses, problem } = desired;
@@ -46,7 +46,7 @@ export function decide(
     return { action: 'Allow', allowedUntil, ...facts };
   }
   const isOverdue = seats.some(({ number }) => (coverage.graceEnd(number) ?? Infinity) <= now);
-  const evicts = mayEvict(desired) && isOverdue && coverage.isCertain && !checkFailed && !problem;
+  const evicts = mayEvict(desired) && isOverdue && coverage.isCertain && !unconfirmed && !problem;
   // If the API server's clock is ahead of ours, an existing pod would seem to have started during the hold.
   const latest = (): number => pods.reduce((at, pod) => Math.max(at, pod.createdAt), now);
   const since = heldSince(binding) ?? toTimestamp(latest());

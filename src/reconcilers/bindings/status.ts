@@ -70,7 +70,7 @@ export function deriveStatus(
   const coverage = new Coverage(spec, facts);
 
   const readiness = readinessOf(desired, result, coverage, now, secretProblem, degraded);
-  const decision = decide(desired, coverage, result.outcome?.failure !== undefined, now);
+  const decision = decide(desired, coverage, isUnconfirmed(binding, result.outcome), now);
   const enforced = decision && describeDecision(decision, desired, coverage, now, degraded);
   if (enforced && noPods) enforced.message += ` ${explainNoPods(binding)}`;
   const allowed = !decision || decision.action === 'Allow';
@@ -275,6 +275,11 @@ function withPods({ seats }: Desired, locks: LockStatus[]): LockStatus[] {
   return locks.map((lock) =>
     lock.seat === undefined ? lock : { ...lock, pod: pods.get(lock.resourceId) },
   );
+}
+
+/** A call of the last check failed, or the check could ask nothing, as for a claim whose token is missing. */
+function isUnconfirmed({ spec }: Binding, outcome: Outcome | undefined): boolean {
+  return outcome?.failure !== undefined || (outcome?.is === 'not-asked' && namesSubscription(spec));
 }
 
 function seatsStatus(wanted: number, locked: number): BindingStatus['seats'] {

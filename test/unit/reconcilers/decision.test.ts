@@ -45,6 +45,7 @@ describe.each(['SchedulingGate', 'AdmissionPolicy'])('the decision with %s', (me
     ['a second before grace ends', { spec: spec('Evict'), was: lapsed(1 - HOUR), outcome: EXPIRED }, 'Allow'],
     ['after grace, in Gate', { spec: spec('Gate'), was: lapsed(-HOUR), outcome: EXPIRED }, 'Hold'],
     ['after grace, in Evict', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: EXPIRED }, 'Evict'],
+    ['after grace, when the check could ask nothing', { spec: spec('Evict'), was: { ...lapsed(-HOUR), conditions: [...lapsed(-HOUR).conditions, conditionAt('Verified', 'True', 'Checked')] }, outcome: { ...EXPIRED, is: 'not-asked' } }, 'Hold'],
     ['after grace, in an outage', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: OUTAGE }, 'Hold'],
     ['after grace, when part of the check fails', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: { ...OUTAGE, ...EXPIRED, is: 'cleanup-failed', answered: true } }, 'Hold'],
     ['after grace, with a spec that is not acted on', { spec: spec('Evict'), was: lapsed(-HOUR), outcome: EXPIRED, policy: { requireCredentialsRef: true } }, 'Hold'],

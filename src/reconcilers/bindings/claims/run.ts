@@ -69,7 +69,10 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
     const tokenProblem = mayClaim ? await findClaims(check, progress, secret) : undefined;
     const verified = await verifyClaims(check, progress, secret?.token);
     const { lock, subscription, unlinked } = verified ?? {};
-    const is = (verified ?? progress.rejectedToken) ? 'answered' : 'not-asked';
+    // A fault of the Secret itself is found with no call. Any other problem is the service's answer.
+    const secretProblem = secret?.kind === 'token' ? undefined : secret?.problem;
+    const wasRefused = tokenProblem !== undefined && tokenProblem !== secretProblem;
+    const is = (verified ?? progress.rejectedToken ?? wasRefused) ? 'answered' : 'not-asked';
     const purchases = progress.purchases.length > 1 ? progress.purchases : undefined;
     return {
       outcome: { is, problem: tokenProblem ?? verified?.problem },
