@@ -6,6 +6,8 @@ import {
   hasValidLockFor,
   lacksTarget,
   nameOf,
+  namesNoSubscription,
+  offersFreePlan,
   ownerOf,
   recordedBy,
   resourceIdFor,
@@ -230,9 +232,12 @@ export class EffectChecker {
       (it) => it.spec.enforcement.mode === 'Evict' && !it.metadata.deletionTimestamp,
       'on a stale spec',
     );
+    some((it) => !offersFreePlan(world, it), 'in spite of its free plan');
+    // After a trial, there is no subscription to ask the service about.
+    if (bindings.some(namesNoSubscription)) return;
     some((it) => conditionOf(it, 'Verified')?.status === 'True', 'during an outage');
     some((it) => !hasValidLockFor(it, pod), 'in spite of its licence');
-    const readAt = ({ instanceId }) =>
+    const readAt = ({ claim, instanceId = claim && world.token?.instanceId }) =>
       instanceId ? this.#reads.get(instanceId)?.at : this.#listedAt;
     some((it) => world.time - readAt(it.spec.subscription) <= 10_100, 'without a recent check');
   }

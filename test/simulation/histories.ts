@@ -3,7 +3,7 @@ import { sideBySide } from '../../src/async/side-by-side.ts';
 import { binding, CLUSTER_ID, subscription, workload } from '../support/manifests.ts';
 import { history, targetRefOf } from './history-generator.ts';
 import { SimulatedOperator } from './operator.ts';
-import { checkEnforced, createPod, JOB, startPods } from './pods.ts';
+import { checkEnforced, checkLimitWarnings, createPod, JOB, startPods } from './pods.ts';
 import { checkEnding, checkSafety, runFor, traced } from './invariants.ts';
 import { nameOf, recordedBy, STRANGER } from './objects.ts';
 import { purchase, removeToken, storeToken, swap } from './purchases.ts';
@@ -60,6 +60,8 @@ const ACTIONS = {
 /** What a theme's histories start with. */
 const STARTS = {
   claims: purchase,
+  // With the Job's pod, a selector never matches nothing, which would be a warning ten minutes later.
+  plans: (world) => Promise.all([purchase(world), createPod(world, JOB, 0, 'z')]),
   selectors: (world) => createPod(world, JOB, 0, 'z'),
   'changing subscriptions': ({ cloud }) =>
     cloud.add(
@@ -95,7 +97,10 @@ async function play(client, { theme, targets, switches, first, steps }) {
     }
     const survivor = leaders[0].dead ? new SimulatedOperator(world, 'last leader') : leaders[0];
     await runFor(world, survivor, 0);
-    await checkEnding(world, survivor, () => checkEnforced(world, survivor));
+    await checkEnding(world, survivor, async () => {
+      await checkEnforced(world, survivor);
+      await checkLimitWarnings(world, survivor);
+    });
   });
 }
 

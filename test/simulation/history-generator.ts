@@ -32,6 +32,9 @@ const enforcement = fc.record({
   mode: one('Evict', 'Evict', 'Gate', 'Audit'),
   gracePeriod: one('0', '30s'),
 });
+const podLimit = (max) => [{ name: 'size', unit: 'Pods', max }];
+const COMMUNITY = { name: 'community', limits: podLimit(1) };
+
 const POD_ACTIONS = [
   action(4, 'startPods'),
   action(3, 'buyer', one('expire', 'link'), one('sub1')),
@@ -73,6 +76,19 @@ const THEMES = {
     fields: { enforcement, selector: one('alone', 'alone', 'beside the target', undefined) },
     actions: POD_ACTIONS,
   },
+  plans: {
+    sources: ['none', 'none', 'none', 'sub1', 'sub1', 'sub1', 'typo', 'pool', 'claim'],
+    targets: ['z', 'z', 'z', 'x'],
+    outages: LOCK_OUTAGES,
+    fields: {
+      enforcement,
+      selector: one('alone', 'beside the target', undefined),
+      outageTolerance: one('72h', '20s'),
+      freePlan: one(COMMUNITY, COMMUNITY, { ...COMMUNITY, duration: '30s' }, undefined),
+      plans: one([{ name: 'standard', limits: podLimit(2) }], [{ name: 'enterprise' }]),
+    },
+    actions: [...POD_ACTIONS, action(1, 'storeToken', purchase, one('live'))],
+  },
   'changing subscriptions': {
     sources: ['sub1', 'sub1', 'sub1', 'sub1', 'sub2', 'foreign', 'typo', 'pool', 'seats'],
     targets: ['x', 'x', 'y'],
@@ -99,13 +115,13 @@ function toSpec({
   adoptionPolicy,
   ...rest
 }) {
-  const isNamed = !['pool', 'seats', 'claim'].includes(source);
+  const isNamed = !['pool', 'seats', 'claim', 'none'].includes(source);
   const plans = byProduct ? { productIds: [PRODUCT] } : { templateIds: [PLAN] };
   const subscription = isNamed
     ? { ...named(source), ...(replacementPolicy && plans) }
     : source === 'claim'
       ? { ...CLAIM, ...plans }
-      : { folderId: FOLDER, ...plans };
+      : { folderId: source === 'none' ? undefined : FOLDER, ...plans };
   return {
     targetRef: selector === 'alone' ? undefined : targetRefOf(target),
     podSelector: selector && { matchLabels: { app: 'z' } },
@@ -114,6 +130,7 @@ function toSpec({
     missingTargetTolerance: '20s',
     ...(isNamed && { replacementPolicy, adoptionPolicy }),
     ...rest,
+    ...(source === 'none' && { freePlan: rest.freePlan ?? COMMUNITY }),
   };
 }
 

@@ -54,6 +54,15 @@ export function bindingsCovering(world, pod) {
   return world.all('licensebindings').filter(covers);
 }
 
+export const namesNoSubscription = ({ spec: { subscription } }) =>
+  !(subscription.instanceId || subscription.folderId || subscription.claim);
+
+/** Whether its free plan is on offer at the simulation's time. Trials are written in seconds. */
+export function offersFreePlan(world, { metadata, spec: { freePlan } }) {
+  const trialMs = freePlan?.duration ? parseInt(freePlan.duration) * 1000 : Infinity;
+  return freePlan !== undefined && world.time < Date.parse(metadata.creationTimestamp) + trialMs;
+}
+
 /** By the status, which `checkStatusIsTrue` compares with the service. */
 export function hasValidLockFor({ spec, status }, pod) {
   const fits = ({ seat }) => spec.lockPer !== 'Pod' || [undefined, ordinalOf(pod)].includes(seat);

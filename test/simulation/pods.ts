@@ -3,10 +3,16 @@ import assert from 'node:assert/strict';
 import { GATE, workload } from '../support/manifests.ts';
 import { conditionOf } from '../support/status-rules.ts';
 import { runFor } from './invariants.ts';
-import { bindingsCovering, hasValidLockFor, ordinalOf, ownerOf } from './objects.ts';
+import {
+  bindingsCovering,
+  hasValidLockFor,
+  offersFreePlan,
+  ordinalOf,
+  ownerOf,
+} from './objects.ts';
 
 /** These reasons are not the service's word on the licence, so they evict nothing. */
-const UNCERTAIN = ['TargetNotFound', 'Conflict'];
+const UNCERTAIN = ['TargetNotFound', 'Conflict', 'ClaimRejected'];
 
 /** Only a selector covers its pods. */
 export const JOB = { apiVersion: 'batch/v1', kind: 'Job', metadata: { name: 'job', uid: 'job' } };
@@ -40,7 +46,10 @@ export async function checkEnforced(world, operator) {
   const covered = () => world.all('pods').filter((pod) => bindingsCovering(world, pod).length > 0);
   const holding = (pod) =>
     bindingsCovering(world, pod).filter(
-      (it) => it.spec.enforcement.mode !== 'Audit' && !hasValidLockFor(it, pod),
+      (it) =>
+        it.spec.enforcement.mode !== 'Audit' &&
+        !hasValidLockFor(it, pod) &&
+        !offersFreePlan(world, it),
     );
   const explain = ({ metadata }, text) =>
     `${metadata.name} ${text}: ${JSON.stringify(world.all('licensebindings').map(({ spec, status }) => ({ spec, status })))}`;
@@ -60,4 +69,13 @@ export async function checkEnforced(world, operator) {
     const waits = holding(pod).length > 0;
     assert.equal(isGated(pod), waits, explain(pod, waits ? 'should wait' : 'should start'));
   }
+}
+
+/** A limit that stays exceeded becomes a warning after five minutes. Only then is the binding at rest. */
+export async function checkLimitWarnings(world, operator) {
+  const over = () =>
+    world.all('licensebindings').filter((it) => conditionOf(it, 'OverLimit')?.status === 'True');
+  if (over().length === 0) return;
+  await runFor(world, operator, 300_000);
+  for (const { status } of over()) assert.match(status.warning ?? '', /OverLimit/);
 }

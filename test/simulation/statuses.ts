@@ -1,11 +1,15 @@
 // Whether a status that has come to rest is true, by what the service holds.
 import assert from 'node:assert/strict';
+import { isDeepStrictEqual } from 'node:util';
 import { FOLDER } from '../support/manifests.ts';
 import { conditionOf } from '../support/status-rules.ts';
 import {
+  bindingsCovering,
   EARLIER_HOLDERS,
   lacksTarget,
   ledgerOf,
+  namesNoSubscription,
+  offersFreePlan,
   PRODUCT,
   recordedBy,
   resourceIdFor,
@@ -43,6 +47,24 @@ export function checkStatusIsTrue(world, binding) {
   };
   const { reason } = conditionOf(binding, 'Ready');
   holds(reasons[reason]?.(), `${reason} is not so`);
+  if (spec.freePlan || spec.plans) checkPlan(world, binding, holds);
+}
+
+/** Once every grace period is over: which plan is in force, and how much of its limits is used. */
+function checkPlan(world, binding, holds) {
+  const { spec, status } = binding;
+  const isPaid = status.locks?.some((lock) => lock.valid);
+  const unpaid = offersFreePlan(world, binding) ? spec.freePlan : undefined;
+  const plan = isPaid ? spec.plans[0] : unpaid;
+  // With no target, the named subscription has never been asked about.
+  if (!status.plan && lacksTarget(world, binding) && !namesNoSubscription(binding)) return;
+  holds(status.plan === plan?.name, `the plan should be ${plan?.name}`);
+
+  const covered = world.all('pods').filter((it) => bindingsCovering(world, it).includes(binding));
+  const limits = plan?.limits?.map((limit) => ({ ...limit, used: covered.length }));
+  holds(isDeepStrictEqual(status.limits, limits), `${covered.length} pods are miscounted`);
+  const isOver = limits?.some(({ used, max }) => used > max) ?? false;
+  holds((conditionOf(binding, 'OverLimit')?.status === 'True') === isOver, 'OverLimit is not so');
 }
 
 /** For each reason of `Ready` that a binding may settle on, whether the service bears it out. */
@@ -82,6 +104,10 @@ function lockReasons(world, binding) {
           isProducts(lock.instanceId) &&
           (lock.instanceId === (instanceId ?? lock.instanceId) || mayServeInstead()),
       ),
+    FreePlan: () =>
+      namesNoSubscription(binding) && offersFreePlan(world, binding) && locks.length === 0,
+    TrialEnded: () =>
+      namesNoSubscription(binding) && !offersFreePlan(world, binding) && locks.length === 0,
     TargetNotFound: () => lacksTarget(world, binding) && locks.every((lock) => lock.claimed),
     SubscriptionNotFound: () => !cloud.subscriptions().some(({ id }) => id === instanceId),
     TemplateMismatch: () => !isProducts(instanceId),
