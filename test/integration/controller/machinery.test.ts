@@ -232,7 +232,7 @@ test.concurrent(
 
     await c.acquire(signal);
     expect([b.isLeader, c.isLeader]).toEqual([false, true]);
-    await b.hold(signal);
+    await b.keepRenewing(signal);
     expect((await get('Lease', 'lease')).spec).toMatchObject({
       holderIdentity: c.identity,
       leaseTransitions: 2,
