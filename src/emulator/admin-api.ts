@@ -1,4 +1,6 @@
-/** The core's methods over HTTP. */
+/**
+ * The admin API: HTTP routes through which a test or a vendor calls the methods of EmulatorCore.
+ */
 import * as z from 'zod';
 import type { EmulatorCore } from './core.ts';
 import { route, type Route } from './routes.ts';
@@ -88,7 +90,7 @@ function admin<Body>(
   );
 }
 
-/** Answers with the subscription as the action left it. */
+/** A route that acts on one subscription, and answers with that subscription's new state. */
 function onSubscription<Body>(
   verb: string,
   suffix: string,

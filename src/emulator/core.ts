@@ -20,15 +20,16 @@ export interface EmulatorOptions extends IamOptions {
   now?: () => number;
   subscriptions?: SubscriptionSpec[];
   switches?: Partial<Switches>;
-  /** Added to every call. */
+  /** A delay for every call to the emulated services. */
   delayMs?: number;
 }
 
 export type LiveLock = Pick<LockRecord, 'id' | 'instanceId' | 'resourceId'>;
 
 /**
- * The emulated services, with no network. Besides `call`, its methods are what a buyer, time or bad
- * luck could do. They throw a `StatusError` for an ID that does not exist.
+ * The emulated services, with no network. `call` answers a request as Yandex Cloud would. The other
+ * methods play what happens outside the API, such as a buyer who unlinks a subscription, or an
+ * outage. They throw a `StatusError` for an ID that does not exist.
  */
 export class EmulatorCore {
   private parts: { state: State; dispatcher: Dispatcher };
@@ -49,7 +50,7 @@ export class EmulatorCore {
     return this.parts.dispatcher.dispatch(method, request, context) as Promise<Response>;
   }
 
-  /** Goes back to the options it was made with. */
+  /** Forgets every change, and starts again from the options that the constructor was given. */
   reset(): void {
     this.clearFaults();
     this.parts = this.createParts();
@@ -88,7 +89,10 @@ export class EmulatorCore {
     this.state.subscriptions.replace(id, replacement);
   }
 
-  /** Makes it ACTIVE until `endTime`, or for 30 days more. No buyer can do that to an ended one. */
+  /**
+   * Makes the subscription ACTIVE until `endTime`, or for 30 more days. This also revives an ended
+   * subscription, which helps tests although a real buyer cannot do it.
+   */
   renew(id: string, endTime?: number): void {
     this.state.subscriptions.renew(id, endTime);
   }
@@ -103,7 +107,10 @@ export class EmulatorCore {
     this.state.locks.forget(id);
   }
 
-  /** Locks to a resource, in place of any other, as the buyer can in the console. */
+  /**
+   * Locks the subscription to a resource, and releases any earlier lock, as a buyer can in the
+   * console.
+   */
   link(id: string, resourceId: string): LiveLock {
     return toLiveLock(this.state.locks.link(id, resourceId));
   }
@@ -131,7 +138,10 @@ export class EmulatorCore {
     return this.state.purchases.issueToken(options);
   }
 
-  /** A SaaS buyer unlinks one subscription, and comes back to the vendor with a token for another. */
+  /**
+   * Plays a SaaS buyer who changes plans: unlinks the claimed subscription, and returns a purchase
+   * token for the new subscription.
+   */
   swap(id: string, nextId: string): Purchase {
     return this.state.purchases.swap(id, nextId);
   }
@@ -160,17 +170,19 @@ export class EmulatorCore {
     this.parts.dispatcher.faults.clear();
   }
 
-  /** Ends the waits of hanging and delayed calls, and keeps the faults. */
+  /**
+   * Lets the calls that a fault has hung or delayed go on. The faults still apply to later calls.
+   */
   releaseCalls(): void {
     this.parts.dispatcher.faults.releaseCalls();
   }
 
-  /** Calls received, by method, failed ones included. */
+  /** How many calls each method has received, including those that failed. */
   calls(): Record<string, number> {
     return Object.fromEntries(this.parts.dispatcher.counts);
   }
 
-  /** Calls of the given methods, or of all. */
+  /** The total number of calls to the given methods. With no method, it counts all calls. */
   callCount(...methods: string[]): number {
     const { counts } = this.parts.dispatcher;
     const names = methods.length > 0 ? methods : [...counts.keys()];

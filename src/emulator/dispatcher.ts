@@ -2,13 +2,13 @@ import { isWrite, type Method } from '../marketplace/methods.ts';
 import { StatusError } from '../marketplace/transport.ts';
 import { errorOf, Faults, type Fault } from './faults.ts';
 import { issuerOf } from './iam.ts';
-import type { Outcome } from './operations.ts';
+import type { OperationResult } from './operations.ts';
 import { HANDLERS } from './services.ts';
 import type { State } from './state.ts';
 
 export interface CallContext {
   header(name: string): string | undefined;
-  /** Skips every wait, so that a hang is a timeout at once. */
+  /** For simulations: a delayed call goes on at once, and a hanging call times out at once. */
   instant?: boolean;
 }
 
@@ -17,13 +17,19 @@ type AnyMethod = Pick<Method<unknown, unknown>, 'name' | 'host' | 'verb'>;
 interface Call {
   method: AnyMethod;
   request: unknown;
-  /** The idempotency key, within its account and method. */
+  /**
+   * The caller's idempotency key, prefixed with the account and the method so that callers cannot
+   * collide.
+   */
   key: string | undefined;
 }
 
 const CALLS_PER_SECOND = 100;
 
-/** Takes a call through what stands before a service: counting, credentials, limits and faults. */
+/**
+ * Does what precedes every call: counts it, checks its credentials and the rate limit, and applies
+ * faults.
+ */
 export class Dispatcher {
   readonly faults = new Faults();
   readonly counts = new Map<string, number>();
@@ -47,7 +53,10 @@ export class Dispatcher {
     return fault ? this.executeWithFault(call, fault, context) : this.execute(call);
   }
 
-  /** Applies the `late` writes that are due. Nobody waits for them, so a refusal goes unheard. */
+  /**
+   * Carries out the writes that a `late` fault has put off, once their time has come. Their callers
+   * have been given an error already, so nobody is told if such a write is refused.
+   */
   landLateWrites(): void {
     if (this.lateWrites.length === 0) return;
     const now = this.state.world.now();
@@ -74,7 +83,9 @@ export class Dispatcher {
 
   private execute({ method, request, key }: Call): unknown {
     const handle = (): unknown => HANDLERS.get(method.name)?.(this.state, request);
-    return isWrite(method) ? this.state.operations.run(key, handle as () => Outcome) : handle();
+    return isWrite(method)
+      ? this.state.operations.run(key, handle as () => OperationResult)
+      : handle();
   }
 
   private executeUnheard(call: Call): void {
@@ -97,7 +108,10 @@ export class Dispatcher {
     const second = Math.floor(world.now() / 1000);
     if (second !== this.window.second) this.window = { second, calls: 0 };
     if (++this.window.calls > CALLS_PER_SECOND) {
-      throw new StatusError('RESOURCE_EXHAUSTED', 'too many calls');
+      throw new StatusError(
+        'RESOURCE_EXHAUSTED',
+        `the emulator accepts at most ${CALLS_PER_SECOND} calls a second`,
+      );
     }
   }
 

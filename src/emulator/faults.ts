@@ -4,11 +4,20 @@ import type { Code } from '../marketplace/errors.ts';
 import { StatusError } from '../marketplace/transport.ts';
 
 export interface Fault {
-  /** Such as `Lock.Ensure`. Without it, every call, to IAM too. */
+  /**
+   * The method whose calls fail, such as `Lock.Ensure`. If absent, every call fails, including
+   * those to IAM.
+   */
   method?: string;
-  /** A service account's ID, or a bearer token that the emulator did not issue. */
+  /**
+   * Limits the fault to one caller: a service account's ID, or a bearer token that the emulator did
+   * not issue.
+   */
   account?: string;
-  /** UNAVAILABLE by default; a fault with `delayMs` alone only delays. */
+  /**
+   * The status to fail with, UNAVAILABLE by default. A fault that has `delayMs` and no code only
+   * delays the call.
+   */
   code?: Code;
   message?: string;
   /**
@@ -22,12 +31,15 @@ export interface Fault {
   delayMs?: number;
   /** How many matching calls to let through first. */
   skip?: number;
-  /** How many calls to hit. Without it, all until the faults are cleared. */
+  /** How many calls the fault applies to. If absent, it applies until the faults are cleared. */
   count?: number;
 }
 
 const MAX_FAULTS = 1000;
-/** Longer than any client waits, and short enough that abandoned calls do not pile up. */
+/**
+ * How long a hanging call lasts. It is longer than any client's deadline, and yet ends, so that
+ * abandoned calls do not fill the memory.
+ */
 const MAX_HANG_MS = 120_000;
 
 export class Faults {
@@ -36,7 +48,10 @@ export class Faults {
 
   add(fault: Fault): void {
     if (this.active.length >= MAX_FAULTS) {
-      throw new StatusError('RESOURCE_EXHAUSTED', `at most ${MAX_FAULTS} faults fit`);
+      throw new StatusError(
+        'RESOURCE_EXHAUSTED',
+        `the emulator keeps at most ${MAX_FAULTS} faults: clear them first`,
+      );
     }
     this.active.push({ ...fault });
   }
@@ -46,13 +61,16 @@ export class Faults {
     this.releaseCalls();
   }
 
-  /** Ends the waits of hanging and delayed calls. */
+  /** Lets every call that is hanging or delayed go on. */
   releaseCalls(): void {
     this.cleared.abort();
     this.cleared = newController();
   }
 
-  /** The first fault that hits this call, if any. */
+  /**
+   * Returns the oldest fault that applies to this call, and counts the call against its `skip` and
+   * `count`.
+   */
   take(method: string, account: string | undefined): Fault | undefined {
     for (const fault of this.active) {
       if ((fault.method ?? method) !== method || (fault.account ?? account) !== account) continue;

@@ -35,10 +35,15 @@ export function createHttpServer(core: EmulatorCore, tls: TlsIdentity | undefine
 
 async function answer(core: EmulatorCore, request: IncomingMessage): Promise<unknown> {
   // The admin API has no login, so a web page that the developer visits must not reach it.
-  if (request.headers.origin) throw new StatusError('PERMISSION_DENIED', 'browsers are refused');
+  if (request.headers.origin)
+    throw new StatusError(
+      'PERMISSION_DENIED',
+      'the emulator refuses requests from a browser: use curl',
+    );
   const [path = '', query] = (request.url ?? '').split('?', 2);
   const route = ROUTES.find(({ verb, pattern }) => verb === request.method && pattern.test(path));
-  // Not NOT_FOUND, which a client would take for a missing subscription.
+  // An unknown path gets UNIMPLEMENTED. A client would take NOT_FOUND to mean that its subscription
+  // is gone.
   if (!route)
     throw new StatusError('UNIMPLEMENTED', `no such call: ${request.method ?? ''} ${path}`);
   return route.handle(core, {

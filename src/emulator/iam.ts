@@ -8,7 +8,10 @@ import { messageOf } from '../text/printable.ts';
 import { RecentMap } from './recent-map.ts';
 
 export interface IamOptions {
-  /** With keys or tokens, nothing else is accepted. With neither, everything is. */
+  /**
+   * If `keys` or `tokens` is given, only those credentials are accepted. If neither is, any
+   * credentials are.
+   */
   keys?: AuthorizedKey[];
   tokens?: string[];
   tokenLifetimeMs?: number;
@@ -22,7 +25,10 @@ interface Grant {
 
 const AUDIENCES = [jwtAudience('ru'), jwtAudience('kz')];
 
-/** Runs on the real clock whatever the emulator's is, since clients sign with the real one. */
+/**
+ * The emulated IAM service. It uses the real clock even when the emulator has a simulated one,
+ * because clients put the real time into the JWTs that they sign.
+ */
 export class Iam {
   private keys = new Map<string, { account: string; publicKey: KeyObject }>();
   private tokens = new Set<string>();
@@ -66,7 +72,10 @@ export class Iam {
     return { iamToken, expiresAt: new Date(expiresAt) };
   }
 
-  /** Returns the service account of a token that we issued, and any other token as its own name. */
+  /**
+   * Says who is calling. For a token that this IAM issued, that is the service account's ID. For
+   * any other accepted token, it is the token itself.
+   */
   authenticate(token: string | undefined): string {
     if (!token) throw new StatusError('UNAUTHENTICATED', 'the call has no bearer token');
     const grant = this.grants.get(token);

@@ -1,4 +1,4 @@
-/** From the command's flags, through the files that they name, to a running emulator. */
+/** Reads the files that the flags of `licenselock emulator` name, and starts the emulator. */
 import { createSecureContext } from 'node:tls';
 import { readCertificates } from '../marketplace/certificates.ts';
 import { readKeyFile, readTokenFile } from '../marketplace/credentials.ts';

@@ -10,7 +10,10 @@ export interface LockRecord {
   state: LockState;
   startTime: number;
   ensuredAt: number;
-  /** The subscription's end when it was locked. */
+  /**
+   * The subscription's end time at the moment of locking. Under `lockEndTime: lags` the lock goes
+   * on reporting it after a renewal.
+   */
   firstEndTime: number;
 }
 
@@ -23,7 +26,7 @@ const CONFLICT_CODES = {
   'invalid-argument': 'INVALID_ARGUMENT',
 } as const;
 
-/** A subscription has at most one live lock: the last of its history. */
+/** Keeps each subscription's recent locks, oldest first. Only the newest can still be LOCKED. */
 export class Locks {
   private readonly byId = new Map<string, LockRecord>();
   private readonly histories = new Map<string, LockRecord[]>();
@@ -36,13 +39,13 @@ export class Locks {
 
   ensure(instanceId: string, resourceId: string): LockRecord {
     this.checkLockable(instanceId, resourceId);
-    const held = this.live(instanceId);
-    if (held?.resourceId === resourceId) {
-      held.ensuredAt = this.world.now();
-      return held;
+    const existing = this.live(instanceId);
+    if (existing?.resourceId === resourceId) {
+      existing.ensuredAt = this.world.now();
+      return existing;
     }
     const { conflict } = this.world.switches;
-    if (held && conflict !== 'takeover') {
+    if (existing && conflict !== 'takeover') {
       const message = `subscription ${instanceId} is locked to another resource`;
       throw new StatusError(CONFLICT_CODES[conflict], message);
     }
@@ -60,12 +63,16 @@ export class Locks {
     const lock = this.byId.get(lockId);
     if (lock?.state === 'LOCKED') this.unlink(lock.instanceId);
     else if (!lock || this.world.switches.secondDelete === 'fails') {
-      // A lock that can still be read is in the wrong state, not missing.
+      // If the lock no longer exists, `get` throws NOT_FOUND. If it was only released, the answer
+      // is FAILED_PRECONDITION.
       throw new StatusError('FAILED_PRECONDITION', `lock ${this.get(lockId).id} is not locked`);
     }
   }
 
-  /** Locks as the buyer does in the console, whoever held the subscription. */
+  /**
+   * Locks the subscription as a buyer does in the console, which takes it away from any other
+   * resource.
+   */
   link(instanceId: string, resourceId: string): LockRecord {
     const firstEndTime = this.subscriptions.get(instanceId).endTime;
     this.unlink(instanceId);
@@ -121,13 +128,16 @@ export class Locks {
     return [...this.liveByResource.values()].flatMap((locks) => [...locks]);
   }
 
-  heldBy(resourceId: string, folderId: string): LockRecord[] {
+  lockedTo(resourceId: string, folderId: string): LockRecord[] {
     return [...(this.liveByResource.get(resourceId) ?? [])].filter(
       ({ instanceId }) => this.subscriptions.get(instanceId).folderId === folderId,
     );
   }
 
-  /** What `Instance.locks` holds. */
+  /**
+   * The locks to send in a subscription's field `Instance.locks`. The switch `instanceLocks`
+   * decides which.
+   */
   shownOn(instanceId: string, call: 'get' | 'list'): readonly LockRecord[] {
     const { instanceLocks } = this.world.switches;
     if (instanceLocks === 'history') return this.history(instanceId);

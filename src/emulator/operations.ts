@@ -4,7 +4,7 @@ import { StatusError } from '../marketplace/transport.ts';
 import { RecentMap } from './recent-map.ts';
 import type { World } from './world.ts';
 
-export type Outcome = Pick<Operation, 'metadata' | 'response'>;
+export type OperationResult = Pick<Operation, 'metadata' | 'response'>;
 
 interface Entry {
   operation: Operation;
@@ -13,7 +13,10 @@ interface Entry {
 
 const REMEMBERED = 10_000;
 
-/** A write takes effect at once. With `operations: later`, it says so only at the second poll. */
+/**
+ * Keeps the Operation that each write returns. The write itself always takes effect at once. With
+ * the switch `operations: later`, its Operation reads as done only from the second poll.
+ */
 export class Operations {
   private readonly byId = new RecentMap<Entry>(REMEMBERED);
   private readonly byKey = new RecentMap<Entry>(REMEMBERED);
@@ -21,7 +24,7 @@ export class Operations {
   constructor(private readonly world: World) {}
 
   /** Runs `work`, unless an earlier call had the same idempotency key. */
-  run(key: string | undefined, work: () => Outcome): Operation {
+  run(key: string | undefined, work: () => OperationResult): Operation {
     const earlier = key ? this.byKey.get(key) : undefined;
     if (earlier) return view(earlier);
     try {

@@ -22,7 +22,10 @@ export interface ProductInstanceRecord {
   resourceId: string;
   resourceInfo?: ResourceInfo;
   claim?: Claim;
-  /** The product instance that this one took the place of, in a swap. */
+  /**
+   * The ID of the earlier product instance, if this instance was made when the buyer swapped
+   * subscriptions.
+   */
   replaces?: string;
 }
 
@@ -50,7 +53,10 @@ export class Purchases {
     private readonly locks: Locks,
   ) {}
 
-  /** A subscription has one product instance, so a second token names the same one. */
+  /**
+   * Issues a purchase token. A second token for the same subscription names the same product
+   * instance.
+   */
   issueToken({ instanceId, productInstanceId, lifetimeMs }: PurchaseOptions): Purchase {
     const subscription = instanceId ? this.subscriptions.get(instanceId) : undefined;
     const id = productInstanceId ?? (instanceId ? this.idFor(instanceId) : this.world.newId('pi'));
@@ -76,7 +82,7 @@ export class Purchases {
       throw new StatusError('FAILED_PRECONDITION', `subscription ${instanceId} is not claimed`);
     }
     if (this.subscriptions.get(nextId).id === instanceId) {
-      throw new StatusError('INVALID_ARGUMENT', 'a swap needs another subscription');
+      throw new StatusError('INVALID_ARGUMENT', 'a subscription cannot be swapped for itself');
     }
     this.locks.unlink(instanceId);
     if (this.world.switches.swapInstance === 'same') {
@@ -96,7 +102,10 @@ export class Purchases {
     return record;
   }
 
-  /** What a token of ours names, while the token lives. */
+  /**
+   * Returns the product instance and the subscription that a token stands for. Throws if this
+   * emulator did not issue the token, or if it has expired.
+   */
   redeem(token: string): { record: ProductInstanceRecord; instanceId: string } {
     const signed = token.slice(0, token.lastIndexOf('.'));
     if (token !== this.withSignature(signed)) {
@@ -121,7 +130,8 @@ export class Purchases {
     if (record.resourceId === resourceId) {
       const swapped = instanceId !== record.instanceId && swapLock === 'claim';
       if (swapped) return this.activate(record, { instanceId, resourceId, resourceInfo });
-      // After a swap that only Ensure carries out, this still names the earlier subscription.
+      // With the switch `swapLock: ensure`, a claim does not move to the new subscription, so this
+      // answer still names the old one.
       if (repeatedClaim === 'same') return record.claim;
     }
     throw new StatusError('ALREADY_EXISTS', 'the product instance is claimed already');
@@ -147,7 +157,10 @@ export class Purchases {
     return this.idBySubscription.get(instanceId) ?? `pi-${instanceId}`;
   }
 
-  /** Signed by hand because jose is asynchronous, and a simulated clock cannot wait for it. */
+  /**
+   * Signs the token with node:crypto. The library jose is asynchronous, and the simulations' clock
+   * cannot wait for it.
+   */
   private sign(claims: object): string {
     const parts = [{ alg: 'HS256', typ: 'JWT' }, claims].map((part) => JSON.stringify(part));
     return this.withSignature(parts.map((p) => Buffer.from(p).toString('base64url')).join('.'));

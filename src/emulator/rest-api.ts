@@ -1,7 +1,10 @@
 import { ALL_METHODS } from '../marketplace/methods.ts';
 import { route } from './routes.ts';
 
-/** The entries of a map are data, and stay even when they are empty. */
+/**
+ * Fields of the protobuf type `map`. Their entries are the user's data, so an entry with an empty
+ * value must stay.
+ */
 const MAP_FIELDS = ['properties', 'data', 'resourceMetadata'];
 
 export const REST_ROUTES = ALL_METHODS.map((method) =>
@@ -11,7 +14,10 @@ export const REST_ROUTES = ALL_METHODS.map((method) =>
   }),
 );
 
-/** proto3 JSON leaves default values out, and the SDK writes them. */
+/**
+ * Drops fields that have their default value, such as "" or 0. The real service leaves them out, as
+ * proto3 JSON does, but the SDK's `toJSON` writes them.
+ */
 function withoutDefaults(json: unknown): unknown {
   if (Array.isArray(json)) return json.map(withoutDefaults);
   if (typeof json !== 'object' || json === null) return json;

@@ -14,7 +14,10 @@ export interface Route {
   handle: (core: EmulatorCore, input: RouteInput) => unknown;
 }
 
-/** `{name}` in the path stands for one escaped segment. */
+/**
+ * Makes a route. In `path`, `{name}` matches one URL-encoded segment, which the handler gets as the
+ * parameter `name`.
+ */
 export function route(verb: string, path: string, handle: Route['handle']): Route {
   return { verb, handle, pattern: new RegExp(`^${path.replace(/\{(\w+)\}/g, '(?<$1>[^/]+)')}$`) };
 }

@@ -1,6 +1,7 @@
 /** What the subscriptions file and the admin API accept. */
 import * as z from 'zod';
-// By way of `z.core`, the bundle would take in all of zod's translations.
+// Imported directly. Reaching it through `z.core` would put all of zod's translations into the
+// bundle.
 import { toDotPath } from 'zod/v4/core';
 import { parseDuration } from '../crds/duration.ts';
 import { CODES } from '../marketplace/errors.ts';
@@ -36,13 +37,19 @@ const duration = z
   .transform(parseDuration)
   .pipe(z.number('must be a duration such as 90s, 1h30m or 3d'));
 
-/** YAML is read with every value as text, so that an ID such as 007 or 1e3 stays as it is. */
+/**
+ * Accepts the text "true" as well as true, because the subscriptions file is read with every value
+ * as text.
+ */
 const boolean = z.preprocess(
   (value) => (typeof value === 'boolean' ? String(value) : value),
   z.string().trim().pipe(z.stringbool('must be true or false')),
 );
 
-/** The empty string stands for a service that names no product. */
+/**
+ * An empty product ID makes the emulator leave the product out of its answers, as the real service
+ * might.
+ */
 export const productId = z.literal('').or(id);
 
 const subscriptionFields = z.strictObject({
@@ -92,14 +99,17 @@ export const faultSchema = z.strictObject({
   count: z.int().min(1).optional(),
 });
 
-/** Throws one line about the first thing that is wrong. */
+/**
+ * Returns the parsed input, or throws an InputError of one line that names the first wrong field.
+ */
 export function parseInput<Value>(schema: z.ZodType<Value>, input: unknown, what: string): Value {
   const result = schema.safeParse(input, {
     error: (issue) => (issue.input === undefined ? 'is required' : undefined),
   });
   if (result.success) return result.data;
   const { issues } = result.error;
-  // A misspelt field is also a missing one, and the spelling is the cause.
+  // A misspelt required field gives two issues, "unknown" and "missing". The first shows the typo,
+  // so we report that.
   const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
   const parts = [what, toDotPath(issue?.path ?? []), issue?.message];
   throw new InputError(printable(parts.filter(Boolean).join(': ')));

@@ -21,7 +21,8 @@ export interface Serving {
 
 export async function serve(core: EmulatorCore, options: ServeOptions): Promise<Serving> {
   const grpc = createGrpcServer(core);
-  // We listen ourselves: grpc-js would log a failure to bind, and hide its code.
+  // We open the port ourselves and hand its connections to grpc-js. If the port is taken, grpc-js
+  // would log that and hide the error code that we need for a clear message.
   const injector = grpc.createConnectionInjector(grpcCredentials(options.tls));
   const grpcListener = createServer({ noDelay: true }, (socket) =>
     injector.injectConnection(socket),
@@ -64,7 +65,10 @@ async function listen(server: Server, { host, port }: BindAddress, name: string)
   return `${isIPv6(bound.address) ? `[${bound.address}]` : bound.address}:${bound.port}`;
 }
 
-/** `close` alone waits for open connections to end. */
+/**
+ * Returns a function that stops the server at once. `server.close` alone would wait for clients to
+ * close their connections.
+ */
 function closerOf(server: Server): () => Promise<void> {
   const sockets = new Set<{ destroy(): void }>();
   server.on('connection', (socket) => {

@@ -1,10 +1,13 @@
-/** What each call does, faults and credentials aside. A write returns what its Operation carries. */
+/**
+ * The handler of each API method. Credentials and faults have been dealt with by the dispatcher.
+ * The handler of a write returns the metadata and the response for its Operation.
+ */
 import type { Operation } from '@yandex-cloud/nodejs-sdk/operation/operation';
 import { METHODS, type Method } from '../marketplace/methods.ts';
 import { pack, PAYLOADS, type Payload } from '../marketplace/operation-codec.ts';
 import { StatusError } from '../marketplace/transport.ts';
 import type { LockRecord } from './locks.ts';
-import type { Outcome } from './operations.ts';
+import type { OperationResult } from './operations.ts';
 import type { State } from './state.ts';
 import { instanceMessage, lockMessage, productInstanceMessage } from './to-wire.ts';
 
@@ -26,8 +29,8 @@ export const HANDLERS = new Map<string, Handler>([
   ),
   read(METHODS.listLocks, (state, request) => {
     const resourceId = required(request.resourceId, 'resource_id');
-    const held = state.locks.heldBy(resourceId, required(request.folderId, 'folder_id'));
-    const { items, nextPageToken } = page(held, request);
+    const locks = state.locks.lockedTo(resourceId, required(request.folderId, 'folder_id'));
+    const { items, nextPageToken } = page(locks, request);
     return { locks: items.map((lock) => lockMessage(state, lock)), nextPageToken };
   }),
   write(METHODS.createLock, (state, { instanceId, resourceId }) =>
@@ -78,12 +81,16 @@ function read<Request, Response>(
 
 function write<Request>(
   { name }: Method<Request, Operation>,
-  handler: (state: State, request: Request) => Outcome,
+  handler: (state: State, request: Request) => OperationResult,
 ): [string, Handler] {
   return [name, handler as Handler];
 }
 
-function locked(state: State, metadata: Payload<{ lockId: string }>, lock: LockRecord): Outcome {
+function locked(
+  state: State,
+  metadata: Payload<{ lockId: string }>,
+  lock: LockRecord,
+): OperationResult {
   return {
     metadata: pack(metadata, { lockId: lock.id }),
     response: pack(PAYLOADS.lock, lockMessage(state, lock)),

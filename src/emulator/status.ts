@@ -23,7 +23,10 @@ export const HTTP_STATUS: Record<Code, number> = {
   DEADLINE_EXCEEDED: 504,
 };
 
-/** The message is cut short, since it may quote a request and gRPC carries it in a header. */
+/**
+ * Turns any error into a gRPC status. The message is shortened, because it may quote a long request
+ * and gRPC sends it in a header of limited size.
+ */
 export function statusOf(error: unknown): { code: Code; message: string } {
   if (error instanceof StatusError) return { code: error.code, message: printable(error.message) };
   const code = error instanceof InputError ? 'INVALID_ARGUMENT' : 'INTERNAL';

@@ -12,17 +12,20 @@ export interface SubscriptionSpec {
   templateVersionId?: string;
   templateName?: string;
   tariffId?: string;
-  /** Only reported: a renewal always adds 30 days. */
+  /** The billing period to report. It has no effect: a renewal always adds 30 days. */
   period?: string;
-  /** With the empty string, no answer names the product. */
+  /** If this is the empty string, the emulator's answers leave the product out. */
   productId?: string;
-  /** `UNKNOWN` is sent as a state that no client has heard of. */
+  /**
+   * `UNKNOWN` makes the emulator send a state that the API does not define, as a newer service
+   * might.
+   */
   state?: SubscriptionState;
   endTime?: number;
   /** Milliseconds from now, in place of `endTime`. */
   expiresIn?: number;
   autoRenew?: boolean;
-  /** A resource that holds the subscription from the start. */
+  /** A resource ID to which the subscription is locked from the start. */
   lockedTo?: string;
   /** The ID of a cluster into which Marketplace has installed the product with this subscription. */
   installedIn?: string;
@@ -33,7 +36,7 @@ export interface SubscriptionSpec {
   payload?: string | Uint8Array;
 }
 
-/** A subscription as it is bought, before anything holds it. */
+/** A subscription that has just been bought, and so has no lock. */
 export type NewSubscription = Omit<SubscriptionSpec, 'lockedTo' | 'installedIn'>;
 
 /** Its folder, plan and product default to those of the subscription that it replaces. */
@@ -50,7 +53,10 @@ export interface SubscriptionRecord extends Omit<NewSubscription, 'expiresIn'> {
 
 export type SubscriptionChange = Partial<Omit<SubscriptionRecord, 'id'>>;
 
-/** Subscriptions run by the clock: at its end one renews or expires, when it is next looked at. */
+/**
+ * Keeps the subscriptions. There are no timers: when a subscription is read after its end time, it
+ * renews or expires at that moment.
+ */
 export class Subscriptions {
   private readonly byId = new Map<string, SubscriptionRecord>();
   private readonly byFolder = new Map<string, SubscriptionRecord[]>();
@@ -62,7 +68,10 @@ export class Subscriptions {
       throw new StatusError('ALREADY_EXISTS', `subscription ${spec.id} is given twice`);
     }
     if (this.byId.size >= MAX_SUBSCRIPTIONS) {
-      throw new StatusError('RESOURCE_EXHAUSTED', `at most ${MAX_SUBSCRIPTIONS} subscriptions fit`);
+      throw new StatusError(
+        'RESOURCE_EXHAUSTED',
+        `the emulator keeps at most ${MAX_SUBSCRIPTIONS} subscriptions`,
+      );
     }
     const now = this.world.now();
     const record = {

@@ -1,19 +1,24 @@
 import * as z from 'zod';
 
-/** One switch for each thing that the real service does not publish. The first value is the default. */
+/**
+ * Yandex does not document how the real service behaves in these cases, so each switch chooses
+ * among the plausible behaviours. The first value is the default.
+ */
 export const SWITCHES = {
-  /** Locking a subscription that is locked to another resource. */
+  /** What happens to a call that locks a subscription which another resource has locked. */
   conflict: ['failed-precondition', 'already-exists', 'invalid-argument', 'takeover'],
-  /** Where a write's refusal is reported. */
+  /**
+   * Whether a refused write fails the call itself, or returns an Operation that carries the error.
+   */
   refusalIn: ['status', 'operation'],
-  /** Locking a subscription that is not active. */
+  /** Whether a subscription that is not active can be locked. */
   inactiveEnsure: ['error', 'lock'],
-  /** How a lock reads after Delete. */
+  /** What `Lock.Get` answers for a lock that has been deleted. */
   deletedLock: ['unlocked', 'deleted', 'not-found'],
   secondDelete: ['fails', 'succeeds'],
   /** Whether a subscription's next lock gets the ID of its last one. */
   lockIds: ['new', 'reused'],
-  /** What `Instance.locks` holds. */
+  /** Which locks a subscription lists in `Instance.locks`. */
   instanceLocks: ['live', 'history', 'empty-in-list'],
   lockEndTime: ['follows', 'lags', 'lease', 'absent'],
   operations: ['done', 'later'],
@@ -26,7 +31,10 @@ export const SWITCHES = {
   claimLock: ['reported', 'unreported', 'none'],
   /** The product instance that the token names after a SaaS buyer swaps subscriptions. */
   swapInstance: ['new', 'same'],
-  /** The call that locks the new subscription with that token. */
+  /**
+   * Which call locks the new subscription after a swap: the claim of its token, or the SaaS
+   * `Ensure`.
+   */
   swapLock: ['claim', 'ensure'],
   resourceIds: ['any', 'strict'],
   rateLimit: ['none', '100-per-second'],
@@ -41,7 +49,7 @@ export const DEFAULT_SWITCHES = Object.fromEntries(
   ENTRIES.map(([name, values]) => [name, values[0]]),
 ) as Readonly<Switches>;
 
-/** Every value of every switch, one at a time. */
+/** For table tests: one entry for each value of each switch. */
 export const SWITCH_SETTINGS: { name: SwitchName; value: string; switches: Partial<Switches> }[] =
   ENTRIES.flatMap(([name, values]) =>
     values.map((value) => ({ name, value, switches: { [name]: value } })),

@@ -1,4 +1,4 @@
-/** From the emulator's records to the SDK's messages. */
+/** Converts the emulator's records into the messages of Yandex's SDK. */
 import type { ExternalInstance } from '@yandex-cloud/nodejs-sdk/marketplace-licensemanager-v1/external_instance';
 import {
   Instance_State,
@@ -16,7 +16,10 @@ import type { ProductInstanceRecord } from './purchases.ts';
 import type { State } from './state.ts';
 import type { SubscriptionRecord } from './subscriptions.ts';
 
-/** The SDK's UNRECOGNIZED travels as a value that no version of the API has. */
+/**
+ * Maps our state UNKNOWN to the SDK's UNRECOGNIZED, which is sent as a value that the API does not
+ * define.
+ */
 function wireName<Name extends string>(
   name: Name | 'UNKNOWN',
 ): Exclude<Name, 'UNKNOWN'> | 'UNRECOGNIZED' {

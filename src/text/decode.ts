@@ -10,7 +10,8 @@ export function decodeText(bytes: Uint8Array, what: string): string {
   let text: string;
   try {
     const encoding = detectEncoding(bytes);
-    // Node built without full ICU decodes little-endian UTF-16 only.
+    // A Node built without full ICU can decode only little-endian UTF-16, so big-endian bytes are
+    // swapped first.
     const input = encoding === 'utf-16be' ? Buffer.from(bytes).swap16() : bytes;
     text = new TextDecoder(encoding === 'utf-8' ? encoding : 'utf-16le', { fatal: true }).decode(
       input,

@@ -1,4 +1,4 @@
-/** Node 20 has no Map.groupBy. */
+/** Groups items by a key, as `Map.groupBy` does. Node 20 lacks that function. */
 export function groupBy<T>(items: T[], groupOf: (item: T) => string): Map<string, [T, ...T[]]> {
   const groups = new Map<string, [T, ...T[]]>();
   for (const item of items) {
