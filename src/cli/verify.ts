@@ -78,7 +78,10 @@ async function runVerify(chart: string, flags: Flags): Promise<void> {
   const intent = `Trying ${chart} in the new namespace ${run.name} of the cluster ${cluster}.`;
   if (flags.yes) tell(intent);
   else remark(intent);
-  await confirm('CRDs will stay there. Is this a disposable cluster?', flags);
+  await confirm(
+    'It installs cluster-wide objects, and leaves CRDs behind. Is this cluster disposable?',
+    flags,
+  );
 
   stopAtSignal(stopping, run);
   const report = await verify(run, {

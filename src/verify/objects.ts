@@ -1,5 +1,5 @@
 // Finds objects of any kind, including kinds that the product has brought.
-import { ApiError, ignoring } from '../kube/api-error.ts';
+import { ApiError, hasStatus } from '../kube/api-error.ts';
 import { METADATA_LIST, type KubeClient } from '../kube/client.ts';
 import { pathOf, type Metadata, type Resource } from '../kube/resources.ts';
 import type { Run } from './run.ts';
@@ -111,8 +111,9 @@ export async function objectsOfRun(run: Run, resources: ServedResource[]): Promi
   });
   // The uninstall may have removed a kind, or the webhook or the API server that serves it.
   const unlessGone = (error: unknown): undefined => {
+    if (hasStatus(error, 404, 405, 500, 503)) return undefined;
     if (error instanceof ApiError && error.timedOut) return undefined;
-    return ignoring(404, 405, 500, 503)(error);
+    throw error;
   };
   return (await Promise.all(lists.map((it) => it.catch(unlessGone)))).flatMap((it) => it ?? []);
 }

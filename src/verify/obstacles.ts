@@ -37,10 +37,9 @@ export async function troubledPod(run: Run, pods: LivePod[]): Promise<Obstacle |
   if (image) return image;
   for (const { pod, workload } of pods) {
     for (const { name, state, restartCount, ready } of containersOf(pod)) {
-      const { reason = '', message = '' } = state?.waiting ?? {};
-      if (/^(Create|Run)Container/.test(reason))
+      if (/^(Create|Run)Container/.test(state?.waiting?.reason ?? ''))
         return {
-          cause: `The container ${name} of ${workload} cannot start: ${message}.`,
+          cause: `The container ${name} of ${workload} cannot start: ${state?.waiting?.message ?? ''}.`,
           fix: 'If it needs a value or a Secret that a buyer provides, add that to values-emulator.yaml.',
         };
       if (restartCount > 0 && !ready)
@@ -53,7 +52,7 @@ export async function troubledPod(run: Run, pods: LivePod[]): Promise<Obstacle |
     if (scheduled?.reason === 'Unschedulable')
       return {
         cause: `No node can take a pod of ${workload}: ${scheduled.message ?? ''}`,
-        fix: 'Ask for less in values-emulator.yaml, or use a cluster that has what the pod needs.',
+        fix: 'In values-emulator.yaml, ask for fewer replicas, resources or volumes. Or use a cluster that has what the pod needs.',
       };
   }
   return undefined;

@@ -1,9 +1,9 @@
 // Asks the API server whether it would let a pod or an object in. Every request is a dry run.
-import type { V1CustomResourceDefinition, V1JSONSchemaProps } from '@kubernetes/client-node';
+import type { V1CustomResourceDefinition } from '@kubernetes/client-node';
 import { GROUP } from '../crds/names.ts';
 import type { Labels } from '../crds/selector.ts';
 import { hasStatus } from '../kube/api-error.ts';
-import { pathOf, PODS, type KubeObject, type Resource } from '../kube/resources.ts';
+import { pathOf, PODS, type Resource } from '../kube/resources.ts';
 import { carriesGate, type RawPod } from '../model/objects/pod.ts';
 import { nameOfResource, type ServedResource } from './objects.ts';
 import type { Subject } from './pods.ts';
@@ -32,6 +32,9 @@ const POD_SPEC = {
   ],
 };
 
+export const isWebhookDown = (message: string): boolean =>
+  message.includes('failed calling webhook');
+
 async function tryToCreate(
   { client }: Run,
   resource: Resource,
@@ -43,6 +46,8 @@ async function tryToCreate(
     const made = await client.request<RawPod>('POST', pathOf(resource, { namespace }), options);
     return { verdict: carriesGate(made.spec) ? 'gated' : 'admitted' };
   } catch (error) {
+    if (hasStatus(error, 500) && isWebhookDown(error.message))
+      return { verdict: 'invalid', message: error.message };
     if (!hasStatus(error, 400, 403, 409, 422)) throw error;
     const isOurs = error.message.includes(`.${GROUP}' with binding`);
     return { verdict: isOurs ? 'refused' : 'invalid', message: error.message };
@@ -71,7 +76,7 @@ export function probeSubject(run: Run, { namespace, labels, pod }: Subject): Pro
  */
 export async function probeObject(run: Run, resource: ServedResource): Promise<Answer> {
   const namespace = resource.namespaced ? run.name : undefined;
-  const [existing] = await run.client.list<KubeObject>(pathOf(resource, { namespace }));
+  const [existing] = await run.client.list(pathOf(resource, { namespace }));
   const { apiVersion, kind } = resource;
   const fields = existing ?? (await smallestObject(run, resource));
   const body = { ...fields, apiVersion, kind, metadata: { name: PROBE_NAME }, status: undefined };
@@ -82,13 +87,25 @@ async function smallestObject({ client }: Run, resource: ServedResource): Promis
   const path = pathOf(CRDS, { name: nameOfResource(resource) });
   const crd = await client.get<V1CustomResourceDefinition>(path);
   const version = crd?.spec.versions.find(({ name }) => resource.apiVersion.endsWith(`/${name}`));
-  return smallestValue({ type: 'object', ...version?.schema?.openAPIV3Schema }) as object;
+  return smallestValue(
+    (version?.schema?.openAPIV3Schema ?? { type: 'object' }) as Schema,
+  ) as object;
 }
 
-/** The library's types rename `default` and `enum`, but the API server's JSON does not. */
-type Schema = V1JSONSchemaProps & { default?: unknown; enum?: unknown[] };
+/** The part of a CRD's schema that decides what an object must have. */
+interface Schema {
+  type?: string;
+  default?: unknown;
+  enum?: unknown[];
+  required?: string[];
+  properties?: Record<string, Schema>;
+  items?: Schema;
+  minItems?: number;
+  minLength?: number;
+  minimum?: number;
+}
 
-export function smallestValue(schema: Schema = {}): unknown {
+function smallestValue(schema: Schema = {}): unknown {
   const given = schema.default ?? schema.enum?.[0];
   if (given !== undefined) return given;
   switch (schema.type) {
@@ -97,7 +114,7 @@ export function smallestValue(schema: Schema = {}): unknown {
         (schema.required ?? []).map((name) => [name, smallestValue(schema.properties?.[name])]),
       );
     case 'array':
-      return schema.minItems ? [smallestValue(schema.items as Schema)] : [];
+      return schema.minItems ? [smallestValue(schema.items)] : [];
     case 'string':
       return '1'.repeat(Math.min(Math.max(schema.minLength ?? 1, 1), 100));
     case 'boolean':

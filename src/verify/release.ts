@@ -54,7 +54,9 @@ export async function changeRelease(
   const end = (): void => ending.abort();
   run.signal.addEventListener('abort', end);
   // Helm gives each hook the whole timeout, so several slow hooks would outlast the step.
-  const overtime = setTimeout(end, (secondsLeft(run) + 10) * 1000);
+  const limitMs = (secondsLeft(run) + 10) * 1000;
+  const overtime = setTimeout(end, limitMs);
+  const start = performance.now();
   if (run.signal.aborted) end();
 
   const helm = runHelm(run.helm, args, ending.signal).finally(end);
@@ -67,7 +69,9 @@ export async function changeRelease(
   if (seen.status === 'rejected') throw seen.reason;
   if (result.status === 'fulfilled') return undefined;
   if (!(result.reason instanceof HelmError)) throw result.reason;
-  return { said: result.reason.message, ...seen.value };
+  const wasStopped = performance.now() - start >= limitMs;
+  const said = wasStopped ? 'it did not end within --timeout' : result.reason.message;
+  return { said, ...seen.value };
 }
 
 async function watch(
@@ -78,14 +82,15 @@ async function watch(
   const reader = new PodReader(run);
   const checkImages = imageWatch();
   let seen: Pick<HelmFailure, 'hook' | 'pod'> = {};
-  while (!signal.aborted) {
+  const hasHelmEnded = (): boolean => signal.aborted;
+  while (!hasHelmEnded()) {
     await pause(POLL_MS, signal);
     try {
       const pods = await reader.ofProduct();
       checkImages(pods);
       const hook = await unfinishedHook(run, event);
       // After Helm has ended, a hook that is gone may be the failed hook that Helm has just deleted.
-      const hasEnded: boolean = signal.aborted;
+      const hasEnded = hasHelmEnded();
       seen = {
         hook: hook ?? (hasEnded ? seen.hook : undefined),
         pod: (await troubledPod(run, pods)) ?? (hasEnded ? seen.pod : undefined),

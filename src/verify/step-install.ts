@@ -9,7 +9,7 @@ import { readBindings, unreadyBinding } from './bindings.ts';
 import { EmulatorAdmin } from './emulator-admin.ts';
 import { LOOK_CLOSER, shortWorkload, troubledPod, unreadyPod } from './obstacles.ts';
 import { isTask, PodReader, type LivePod } from './pods.ts';
-import { changeRelease, describeFailure, imageWatch } from './release.ts';
+import { changeRelease, describeFailure, imageWatch, type HelmFailure } from './release.ts';
 import { StepFailure, type Obstacle } from './report.ts';
 import { waitUntilClear, type Run } from './run.ts';
 
@@ -24,22 +24,29 @@ export interface Installed {
 
 export async function install(run: Run): Promise<Installed & { message: string }> {
   const failure = await changeRelease(run, 'install');
-  if (failure) {
-    const bindings = await readBindings(run);
-    const deeper = failure.pod ?? (bindings.length > 0 ? unreadyBinding(run, bindings) : undefined);
-    throw new StepFailure({
-      cause: `${describeFailure('install', failure)} ${deeper?.cause ?? ''}`.trim(),
-      fix:
-        deeper?.fix ??
-        `If the chart needs values that a buyer gives, pass them with -f or --set. ${LOOK_CLOSER}`,
-    });
-  }
+  if (failure) throw new StepFailure(await explainInstall(run, failure));
 
   const pods = await untilSettled(run);
   const emulators = run.rendering.emulators.map((it) => new EmulatorAdmin(run, it, pods));
   const bindings = await readBindings(run);
   const said = await Promise.all(bindings.map((it) => confirmLocks(it, emulators)));
   return { pods, emulators, message: `${said.join('; ')}. ${count(pods.length, 'pod')} started.` };
+}
+
+async function explainInstall(run: Run, failure: HelmFailure): Promise<Obstacle> {
+  const cause = describeFailure('install', failure);
+  // With no hook to wait for, Helm or the API server refused the chart itself. The pods and the
+  // bindings have then had no time to start, so their state says nothing.
+  if (!failure.hook)
+    return {
+      cause,
+      fix: 'Mend the chart, or pass the values that this cluster needs with -f or --set.',
+    };
+  const bindings = await readBindings(run);
+  const deeper = failure.pod ?? (bindings.length > 0 ? unreadyBinding(run, bindings) : undefined);
+  return deeper
+    ? { cause: `${cause} ${deeper.cause}`, fix: deeper.fix }
+    : { cause, fix: LOOK_CLOSER };
 }
 
 async function untilSettled(run: Run): Promise<LivePod[]> {

@@ -1,13 +1,15 @@
 // Step 4: the worst moment to renew. The covered pods are gone and cannot come back, and the buyer's
 // new subscription is in another folder, so only a `helm upgrade` can tell the binding about it.
+import { EXEMPT_LABEL } from '../crds/names.ts';
 import { pathOf, PODS, type KubeObject } from '../kube/resources.ts';
 import { count } from '../model/license/problems.ts';
 import { groupBy } from '../text/group-by.ts';
-import { readBindings } from './bindings.ts';
+import { consequenceOf, readBindings } from './bindings.ts';
 import type { EmulatorAdmin } from './emulator-admin.ts';
 import { runHelm } from './helm.ts';
 import { LOOK_CLOSER } from './obstacles.ts';
 import { deletePod, isReady, isReplaceable, PodReader, type LivePod } from './pods.ts';
+import { isWebhookDown } from './probes.ts';
 import { changeRelease, describeFailure, type HelmFailure } from './release.ts';
 import type { PlannedBinding } from './rendering.ts';
 import { StepFailure, type Obstacle } from './report.ts';
@@ -15,6 +17,7 @@ import { waitUntilClear, type Run } from './run.ts';
 import { coveredBy, readScene } from './step-coverage.ts';
 import { confirmLocks, whyNotRunning, type Installed } from './step-install.ts';
 import { isProductPod } from './step-lapse.ts';
+import { KEEP_WEBHOOK_RUNNING, strangerStoppedByWebhook } from './strangers.ts';
 
 /** The ID of the subscription or the folder that takes the place of an ended one. */
 const renewed = (id: string): string => `${id}0new`;
@@ -22,6 +25,7 @@ const renewed = (id: string): string => `${id}0new`;
 export async function recover(run: Run, installed: Installed): Promise<{ message: string }> {
   const reader = new PodReader(run);
   const deleted = await deleteCoveredPods(run, reader);
+  await checkWebhooks(run);
   const settings = await buyAgain(run, installed.emulators);
 
   const failure = await changeRelease(
@@ -62,6 +66,17 @@ async function deleteCoveredPods(run: Run, reader: PodReader): Promise<number> {
 
 const FINALIZER_FIX =
   'If it has a finalizer that only a covered pod removes, leave that controller out of the podSelector.';
+
+async function checkWebhooks(run: Run): Promise<void> {
+  const consequences = (await readBindings(run)).map(consequenceOf);
+  // Under Audit, a free plan or `resources`, the webhook's pods come back by themselves.
+  const staysDown = consequences.every((it) => it === 'refusesPods' || it === 'gatesPods');
+  await waitUntilClear(run, async () => {
+    const obstacle = await strangerStoppedByWebhook(run);
+    if (obstacle && staysDown) throw new StepFailure(obstacle);
+    return obstacle;
+  });
+}
 
 /** Buys a copy of each ended subscription. Resolves to the `--set` values that name the copies. */
 async function buyAgain(run: Run, emulators: EmulatorAdmin[]): Promise<string[]> {
@@ -111,17 +126,12 @@ function pathsTo(wanted: string, value: unknown, path: string[] = []): string[] 
 
 function explainUpgrade(failure: HelmFailure): Obstacle {
   const cause = `A buyer whose pods are gone could not upgrade to a new subscription. ${describeFailure('upgrade', failure)}`;
-  const exempt = 'the label licenselock.dev/exempt: "true"';
   if (failure.hook?.isGated)
     return {
       cause,
-      fix: `Take the scheduling gate out of the hook's pods, and give them ${exempt}.`,
+      fix: `Take the scheduling gate out of the hook's pods, and give them the label ${EXEMPT_LABEL}: "true".`,
     };
-  if (failure.said.includes('failed calling webhook'))
-    return {
-      cause,
-      fix: `Keep the webhook running during a lapse: leave its pods out of the podSelector, or give them ${exempt}.`,
-    };
+  if (isWebhookDown(failure.said)) return { cause, fix: KEEP_WEBHOOK_RUNNING };
   if (failure.hook?.name.includes('pre-upgrade'))
     return {
       cause,

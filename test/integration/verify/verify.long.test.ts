@@ -250,6 +250,37 @@ scenario('fails at step 4 if a pre-upgrade hook cannot succeed during a lapse', 
   });
 });
 
+scenario("fails at step 4 if the product's webhook then stops other applications", async () => {
+  // The Service has no pod behind it, as after the loss of the covered pods.
+  const webhook = {
+    apiVersion: 'admissionregistration.k8s.io/v1',
+    kind: 'ValidatingWebhookConfiguration',
+    metadata: { name: RELEASE },
+    webhooks: [
+      {
+        name: 'pods.shop.test',
+        admissionReviewVersions: ['v1'],
+        sideEffects: 'None',
+        clientConfig: { service: { name: 'web', namespace: RELEASE } },
+        namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': RELEASE } },
+        objectSelector: { matchLabels: { app: 'stranger' } },
+        rules: [
+          { apiGroups: [''], apiVersions: ['v1'], operations: ['CREATE'], resources: ['pods'] },
+        ],
+      },
+    ],
+  };
+
+  const { failure } = await verify(
+    productWith({ objects: [deployment('web'), webhook], bindings: { web: {} } }),
+  );
+
+  expect(failure).toMatchObject({
+    step: 4,
+    message: expect.stringMatching(/other applications cannot start pods.*pods\.shop\.test/),
+  });
+});
+
 scenario('cleans up after Ctrl-C in the middle of the install', async () => {
   const chart = productWith({ objects: [deployment('web')], bindings: { web: {} } });
   const logFile = await scratchFile('verify.log');
