@@ -86,7 +86,7 @@ export class BindingEditor {
 
   /** `onWritten` runs even if the answer comes after the reconcile has stopped waiting for it. */
   async writeStatus(status: BindingStatus, onWritten?: () => void): Promise<void> {
-    if (refusalsIn(status).length > 0) await this.#labelAsRefusing().catch(unlessBlocked);
+    await this.labelIfRefusing(status);
     const patch = this.#statusPatch(status);
     // guard: an unchanged status is not written
     if (!patch) return onWritten?.();
@@ -127,13 +127,13 @@ export class BindingEditor {
     throw new StaleError(`LicenseBinding ${this.#binding.name}`);
   }
 
-  /** The admission policy reads only the bindings that have this label. */
-  async #labelAsRefusing(): Promise<void> {
-    if (this.#binding.labelledRefusing) return;
+  /** Labels the binding if this status refuses anything. The admission policy reads no other binding. */
+  async labelIfRefusing(status: BindingStatus): Promise<void> {
+    if (refusalsIn(status).length === 0 || this.#binding.labelledRefusing) return;
     const what = `label LicenseBinding ${this.#binding.name} for the admission policy`;
     await this.#run({ what, reason: 'GateBlocked', content: REFUSING_LABEL }, () =>
       this.#patch('', { labels: { [REFUSING_LABEL]: 'true' } }),
-    );
+    ).catch(unlessBlocked);
   }
 
   #run(write: Omit<Write, 'subject' | 'bindings'>, send: () => Promise<void>): Promise<void> {

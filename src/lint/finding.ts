@@ -26,6 +26,7 @@ export const RULES = {
   'hook-needs-license': 'warning',
   'missing-license-key': 'warning',
   'policy-missing': 'warning',
+  'unknown-resource': 'warning',
   'blocks-cluster': 'warning',
   'selects-licenselock': 'warning',
   'unseen-pods': 'warning',

@@ -7,6 +7,7 @@ import { labelsAt, mayMakePods, type Manifest } from './manifests.ts';
 import { checkNeighbours } from './neighbours.ts';
 import { checkPolicyReach } from './policy-reach.ts';
 import { limitsCountNothing, limitsOnlyReport } from './plan-checks.ts';
+import { checkResources } from './resources.ts';
 import { checkServed } from './served.ts';
 import { checkWorkload } from './workload-checks.ts';
 import { podPathOf, readWorkload } from './workloads.ts';
@@ -53,6 +54,7 @@ export function checkRelease(
     if (hasAllBindings || !['gate-without-binding', 'not-covered'].includes(found.rule))
       findings.push(found);
   }
+  findings.push(...bindings.flatMap((it) => checkResources(it, others)));
   for (const check of [checkServed, checkNeighbours, checkPolicyReach])
     findings.push(...check(others, release));
   findings.push(...checkLicenseKeys(release));

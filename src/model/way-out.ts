@@ -6,5 +6,5 @@ import { refusesPods, sparesPods, type Binding } from './objects/binding.ts';
  */
 export function wayPastHooks(binding: Binding): string | undefined {
   if (!binding.helm || !refusesPods(binding.status) || sparesPods(binding)) return undefined;
-  return 'If the upgrade hangs in a hook that needs a refused pod, as a migration needs its database, first upgrade to the chart version that is installed, with the new subscription and --no-hooks.';
+  return 'If the upgrade hangs in a hook that needs a refused pod, as a migration needs its database, first upgrade to the chart version that is installed, with the new subscription and --no-hooks. Leave out --wait and --rollback-on-failure: Helm 4 fails at once on a rollout that the lapse has stalled.';
 }

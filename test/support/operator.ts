@@ -23,14 +23,14 @@ export function licenselock(args: string[], options = {}) {
 }
 
 /** Starts the built operator, and resolves once it is ready. */
-export async function startOperator(args: string[], env = {}) {
+export async function startOperator(args: string[], env = {}, program = bundle) {
   const [metricsPort, healthPort] = [await freePort(), await freePort()];
   const logFile = await scratchFile('operator.log');
   const addresses = [
     `--metrics-bind-address=127.0.0.1:${metricsPort}`,
     `--health-probe-bind-address=127.0.0.1:${healthPort}`,
   ];
-  const daemon = startDaemon(process.execPath, [bundle, 'run', ...addresses, ...args], {
+  const daemon = startDaemon(process.execPath, [program, 'run', ...addresses, ...args], {
     logFile,
     env: { ...process.env, ...IMAGE_ENV, ...env },
   });

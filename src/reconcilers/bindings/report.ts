@@ -75,6 +75,9 @@ export class Reporter {
             result.subscriptions,
           )
         : undefined;
+    // This comes before `settle`, which would forget a refusal of the label: it would never reach the
+    // status, and the write would be retried with no pause.
+    await editor.labelIfRefusing(status);
     editor.writes.settle();
     const degraded = env.blocked.degraded(binding);
     if (published ?? degraded) status = derive({ degraded, ...published });

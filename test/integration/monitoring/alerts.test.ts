@@ -103,6 +103,11 @@ const FAULTS: Stories = [
     always({ ...expired, enforcement: 0, enforced: 'PolicyMissing' }),
     { LicenseWorkloadUnlocked: [10, END], LicensePolicyMissing: [10, END] },
   ],
+  [
+    'the policy is missing while the binding is licensed',
+    always({ enforced: 'PolicyMissing' }),
+    { LicensePolicyMissing: [10, END] },
+  ],
   ['licensed pods wait', always({ gated: 1 }), { LicensePodsWaiting: [15, END] }],
   [
     "a selector's pods wait for a licence",

@@ -1,4 +1,5 @@
-// What the operator says and does when the admission policy is absent, leaks, or refuses objects.
+// What the operator says and does when the admission policy is absent, leaks, or refuses objects,
+// and when the stored decision is out of date.
 import { expect, test } from '@jest/globals';
 import { openCluster } from '../../../src/kube/cluster.ts';
 import { NO_PODS_AFTER_MS, PodSearch } from '../../../src/reconcilers/bindings/no-pods.ts';
@@ -8,9 +9,12 @@ import { toWorkload } from '../../../src/model/objects/workload.ts';
 import { eventually } from '../../cluster/eventually.ts';
 import { sharedCluster } from '../../cluster/shared.ts';
 import { binding, subscription, workload } from '../../support/manifests.ts';
-import { licenselock } from '../../support/operator.ts';
+import { licenselock, startOperator } from '../../support/operator.ts';
 import { scenario } from '../../support/scenario.ts';
+import { conditionOf } from '../../support/status-rules.ts';
 import { createTenant } from '../../support/tenant.ts';
+import { withWebhook } from '../../support/webhook.ts';
+import { released } from '../helm/releases.ts';
 import { createPolicies, installPolicy, pod, refusal, REFUSING, render } from '../policy/policy.ts';
 
 const PRODUCT = { product: 'shop' };
@@ -78,6 +82,60 @@ test.concurrent(
     } finally {
       await remove();
     }
+  }),
+);
+
+test.concurrent(
+  'a binding that cannot be labelled for the policy does not say that pods are refused',
+  scenario({}, async (s) => {
+    const answer = ({ object }) => (object.metadata.labels ? 'no labels here' : undefined);
+    const remove = await installPolicy(s.cluster, s.namespace);
+    try {
+      await s.create(binding(EVICTING));
+      await s.condition('Enforced', 'Licensed');
+      await withWebhook(
+        s,
+        { resources: ['licensebindings'], operations: ['UPDATE'], answer },
+        async () => {
+          s.cloud.expire('sub1');
+          expect((await s.condition('Enforced', 'PolicyMissing')).message).toContain(
+            'licenselock.dev/refusing',
+          );
+          expect(await refusal(s.cluster, s.namespace, pod({ labels: PRODUCT }))).toBeUndefined();
+        },
+      );
+      await s.condition('Enforced', 'Evicting');
+    } finally {
+      await remove();
+    }
+  }),
+);
+
+test.concurrent(
+  'pods that version 0.2 kept at the gate during a rollback go on waiting',
+  scenario({}, async (s) => {
+    await s.create(
+      workload({ gated: true }),
+      binding({ enforcement: { mode: 'Gate', gracePeriod: '0s' } }),
+    );
+    await s.condition('Enforced', 'Licensed');
+    await s.operator().stop();
+
+    const flags = [...s.connection, `--watch-namespace=${s.namespace}`, '--check-interval=1s'];
+    const old = await startOperator(flags, {}, (await released('0.2.0')).bundle);
+    s.operators.push(old);
+    s.cloud.expire('sub1');
+    await eventually(async () =>
+      expect(conditionOf(await s.get('LicenseBinding'), 'Enforced').reason).toBe('Gating'),
+    );
+    await s.scale(5);
+    await s.untilPods(0, 5);
+    await old.stop();
+    expect((await s.get('LicenseBinding')).status.enforcement.action).toBe('Allow');
+
+    await s.startOperator();
+    expect((await s.recheck()).status.enforcement.action).toBe('Hold');
+    await s.untilPods(0, 5);
   }),
 );
 

@@ -28,7 +28,7 @@ const PLACES = {
 const SAMPLE = { helm3: 0, helm4: 2, argo: 1, flux: 0 };
 
 /** Installs the product, ends its subscriptions, and takes its pods away as the loss of a node would. */
-async function lapsed({ home, className, cloud }, place, apply, name) {
+async function lapsed({ home, className, cloud }, place, apply, name, more = {}) {
   const [namespace, productNamespace] = await PLACES[place](home);
   const release = { cluster, name, namespace, chart };
   const pods = `/api/v1/namespaces/${productNamespace}/pods?labelSelector=product=${name}`;
@@ -48,7 +48,7 @@ async function lapsed({ home, className, cloud }, place, apply, name) {
   for (const id of BINDINGS.flatMap((it) => [`${name}-${it}-old`, `${name}-${it}-new`]))
     cloud.add(subscription(id));
 
-  await apply(release, { className, productNamespace, subscription: 'old' });
+  await apply(release, { className, productNamespace, subscription: 'old', ...more });
   await eventually(() =>
     BINDINGS.forEach((it) => expect(cloud.lockOn(`${name}-${it}-old`)).toBeDefined()),
   );
@@ -60,7 +60,7 @@ async function lapsed({ home, className, cloud }, place, apply, name) {
   await exhaustBackOff(where, ['replicasets', 'statefulsets'], `product=${name}`);
 
   const cure = (values, flags) =>
-    apply(release, { className, productNamespace, subscription: 'new', ...values }, flags);
+    apply(release, { className, productNamespace, subscription: 'new', ...more, ...values }, flags);
   return { cure, untilRunning, refusals };
 }
 
@@ -101,7 +101,7 @@ export function testCures(suite: 'sample' | 'rest') {
           APPLIERS[tool],
           nameOf(tool),
         );
-        await cure({ upgraded: true });
+        await cure({ upgraded: true }, ['--wait']);
         await untilRunning([...LASTING, 'new-deployment', 'new-pod', 'new-job'], SOON);
         await eventually(
           async () => expect(await refusals()).toEqual([undefined, undefined]),
@@ -110,7 +110,28 @@ export function testCures(suite: 'sample' | 'rest') {
       },
     );
 
-    if (suite !== 'sample' || place !== 'beside the operator') return;
+    if (suite !== 'rest' || place !== 'beside the operator') return;
+    test('Helm 4 cannot wait for a rollout that the lapse has stalled, but the pods start', async () => {
+      const name = nameOf('stalled');
+      const { cure, untilRunning } = await lapsed(installation, place, APPLIERS.helm4, name, {
+        impatient: true,
+      });
+      const path = `/apis/apps/v1/namespaces/${installation.home}/deployments/${name}-lasting-deployment`;
+      await cluster.request('PATCH', path, {
+        spec: { template: { metadata: { annotations: { restarted: 'true' } } } },
+      });
+      await eventually(async () =>
+        expect(JSON.stringify(await cluster.request('GET', path))).toContain(
+          'ProgressDeadlineExceeded',
+        ),
+      );
+      // Whether it fails depends on who is quicker, Helm or the operator.
+      await cure({}, ['--wait']).catch((error) =>
+        expect(error.message).toContain('Progress deadline exceeded'),
+      );
+      await untilRunning(LASTING, SOON);
+    });
+
     test('a migration that needs a refused pod hangs, and --no-hooks is the way out', async () => {
       const { cure, untilRunning } = await lapsed(
         installation,

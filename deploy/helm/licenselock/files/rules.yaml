@@ -253,7 +253,7 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: 'No admission policy enforces the binding {{ $labels.namespace }}/{{ $labels.binding }}, so unlicensed pods start.'
+          summary: 'The admission policy is missing for the binding {{ $labels.namespace }}/{{ $labels.binding }}, so the end of its subscription would not be enforced.'
           description: >-
             For the fix, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.

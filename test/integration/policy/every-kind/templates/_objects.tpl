@@ -26,6 +26,8 @@ spec: {{ toJson $pod }}
 spec: {template: {{ toJson $template }}}
 {{- else if eq .kind "CronJob" }}
 spec: {schedule: '0 3 1 1 *', jobTemplate: {spec: {template: {{ toJson $template }}}}}
+{{- else if and (eq .kind "Deployment") .context.Values.impatient }}
+spec: {selector: {matchLabels: {{ toJson $labels }}}, template: {{ toJson $template }}, progressDeadlineSeconds: 1}
 {{- else if not (has .kind (list "Cache" "Region")) }}
 spec: {selector: {matchLabels: {{ toJson $labels }}}, template: {{ toJson $template }}}
 {{- end }}
