@@ -107,7 +107,7 @@ export function deriveStatus(
     warning: warningOf(binding, verified, expiring, {
       planChanged: describeOtherPlan(binding, { ended: result.ended, locks }) !== undefined,
       overLimit: warningAt(overLimit) <= now,
-      policyMissing: Boolean(desired.policyGap),
+      policyMissing: enforced?.reason === 'PolicyMissing',
       noPods,
     }),
     problem: readiness.learnt,
