@@ -1,13 +1,16 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../ports.ts';
 import { followCollection } from './follow.ts';
 import { serveLogs } from './log-server.ts';
 import { createNode, NODE_NAME } from './node.ts';
-import { PodProcess, usesOurImage } from './pod-process.ts';
+import { valueOf } from './pod-inputs.ts';
+import { PodProcess, RETRY_MS, usesOurImage } from './pod-process.ts';
 import { finishDeletion, ignoreOutdated, reportRunning, reportSucceeded } from './pod-status.ts';
 import { servePortForwarding } from './port-forward.ts';
 import type { Host } from './sandbox.ts';
+import { CONFIG_ERROR, StartFault } from './start-fault.ts';
 
 export interface Kubelet {
   stop(): Promise<void>;
@@ -35,10 +38,35 @@ export async function startKubelet(cluster: Omit<Host, 'signal'>): Promise<Kubel
       await processes.get(uid)?.terminate(deletionGracePeriodSeconds);
       await finishDeletion(access, pod);
     } else if (pod.status?.phase === 'Pending') {
-      if (!usesOurImage(pod))
-        await ((await isHook(pod)) ? reportSucceeded : reportRunning)(access, pod);
+      if (!usesOurImage(pod)) await pretendToRun(pod);
       else if (!processes.has(uid)) processes.set(uid, new PodProcess(host, pod));
     }
+  }
+
+  /** As on a real node, a pod does not start while a Secret lacks a key that its variables need. */
+  async function pretendToRun(pod: V1Pod): Promise<void> {
+    const { containers, initContainers = [] } = pod.spec!;
+    const variables = [...initContainers, ...containers].flatMap(({ env = [] }) => env);
+    const fromSecrets = variables.filter(({ valueFrom }) => valueFrom?.secretKeyRef);
+    try {
+      await Promise.all(fromSecrets.map((it) => valueOf(access, pod, it)));
+    } catch (error) {
+      const isReported = pod.status!.containerStatuses?.[0]?.state?.waiting !== undefined;
+      if (isReported) retryLater(pod);
+      else await new StartFault(CONFIG_ERROR, error as Error).report(access, pod);
+      return;
+    }
+    await ((await isHook(pod)) ? reportSucceeded : reportRunning)(access, pod);
+  }
+
+  /** Ends when the pod or the cluster has gone. */
+  function retryLater({ metadata }: V1Pod): void {
+    sleep(RETRY_MS, null, { signal: stopping.signal })
+      .then(() =>
+        access.request('GET', `/api/v1/namespaces/${metadata!.namespace}/pods/${metadata!.name}`),
+      )
+      .then(sync)
+      .catch(() => undefined);
   }
 
   /** Helm waits for a hook's pod to end. */

@@ -8,8 +8,9 @@ import { logFileOf } from './log-server.ts';
 import { reportProcess, restartsAfter, type ProcessState } from './pod-status.ts';
 import { passes } from './probe.ts';
 import { prepareSandbox, type Host, type Sandbox } from './sandbox.ts';
+import { StartFault } from './start-fault.ts';
 
-const RETRY_MS = 1000;
+export const RETRY_MS = 1000;
 
 const pause = (ms: number, signal: AbortSignal) => sleep(ms, null, { signal }).catch(() => {});
 
@@ -25,6 +26,7 @@ export class PodProcess {
   readonly #stopping = new AbortController();
   readonly #ended: Promise<void>;
   #daemon: Daemon | undefined;
+  #lastFault: string | undefined;
 
   constructor(host: Host, pod: V1Pod) {
     this.#host = host;
@@ -89,8 +91,11 @@ export class PodProcess {
     await eventually(() => (signal.aborted ? undefined : reportProcess(access, this.#pod, state)));
   }
 
-  /** Where a real kubelet would post an event. */
   async #note(error: unknown): Promise<void> {
+    if (error instanceof StartFault && error.message !== this.#lastFault) {
+      this.#lastFault = error.message;
+      await error.report(this.#host.access, this.#pod).catch(() => undefined);
+    }
     await appendFile(this.#logFile, `kubelet: ${String(error)}\n`);
   }
 }

@@ -36,7 +36,12 @@ async function patchStatus({ request }: Access, pod: V1Pod, patch: object): Prom
 export function reportRunning(access: Access, pod: V1Pod, ready = true): Promise<void> {
   return patchStatus(access, pod, {
     metadata: { resourceVersion: pod.metadata!.resourceVersion },
-    status: { phase: 'Running', startTime: new Date(), conditions: readiness(ready) },
+    status: {
+      phase: 'Running',
+      startTime: new Date(),
+      conditions: readiness(ready),
+      containerStatuses: null,
+    },
   });
 }
 
@@ -45,6 +50,14 @@ export function reportSucceeded(access: Access, pod: V1Pod): Promise<void> {
     metadata: { resourceVersion: pod.metadata!.resourceVersion },
     status: { phase: 'Succeeded', startTime: new Date(), conditions: readiness(false) },
   });
+}
+
+export function reportWaiting(access: Access, pod: V1Pod, waiting: object): Promise<void> {
+  const containerStatuses = pod.spec!.containers.map(({ name, image }) => ({
+    ...{ name, image, ready: false, restartCount: 0 },
+    state: { waiting },
+  }));
+  return patchStatus(access, pod, { status: { containerStatuses } });
 }
 
 export function reportProcess(access: Access, pod: V1Pod, process: ProcessState): Promise<void> {

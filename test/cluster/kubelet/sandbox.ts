@@ -9,6 +9,7 @@ import { freePort } from '../ports.ts';
 import { rememberEnvironment } from './exec.ts';
 import { boundToken, valueOf, writeVolume } from './pod-inputs.ts';
 import { proxyService } from './service-proxy.ts';
+import { CONFIG_ERROR, StartFault } from './start-fault.ts';
 
 export interface Host {
   access: Access;
@@ -31,12 +32,12 @@ export interface Sandbox {
 const SERVICE_ADDRESS = /([-a-z0-9]+)\.([-a-z0-9]+)\.svc:(\d+)/;
 const BIND_ADDRESS = /(?<=^|=)(?:0\.0\.0\.0)?:(\d+)$/;
 
-/** Throws while something that the pod needs is missing. */
+/** Throws a StartFault while something that the pod needs is missing. */
 export async function prepareSandbox(host: Host, pod: V1Pod): Promise<Sandbox> {
   const container = pod.spec!.containers[0]!;
   const home = join(host.directory, pod.metadata!.uid!);
   await mkdir(home, { recursive: true });
-  const mounts = await mount(host, pod, home);
+  const mounts = await mount(host, pod, home).catch(StartFault.as('FailedMount'));
   const login = await logIn(host, pod, home);
   const ports = await assignPorts(container);
 
@@ -53,10 +54,12 @@ export async function prepareSandbox(host: Host, pod: V1Pod): Promise<Sandbox> {
     PATH: process.env.PATH,
     HOME: home,
     HOSTNAME: pod.metadata!.name,
+    // The program behaves differently in a pod, and tells by this variable. It connects by KUBECONFIG.
+    KUBERNETES_SERVICE_HOST: '127.0.0.1',
     ...login,
   };
   for (const variable of container.env ?? []) {
-    const value = await valueOf(host.access, pod, variable);
+    const value = await valueOf(host.access, pod, variable).catch(StartFault.as(CONFIG_ERROR));
     if (value !== undefined) env[variable.name] = await localize(value);
   }
   await rememberEnvironment(host.directory, pod, env);

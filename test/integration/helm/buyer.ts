@@ -225,6 +225,17 @@ export class Buyer {
   }
 }
 
+/**
+ * The requests about its own objects that an operator was refused again and again, which means that the
+ * chart lacks a right. A few refusals are normal while Helm or a removal is changing those rights.
+ */
+function repeatedRefusals(logs: string): string[] {
+  const refusal = /(?<="err":").* is forbidden.*(?=","msg":"could not look after)/g;
+  const counts = new Map<string, number>();
+  for (const it of logs.match(refusal) ?? []) counts.set(it, (counts.get(it) ?? 0) + 1);
+  return [...counts].filter(([, count]) => count >= 10).map(([text]) => text);
+}
+
 /** Runs a scenario, adds the pods' logs to its failure, and stops its pods afterwards. */
 export async function asBuyer(
   cluster: Cluster,
@@ -245,6 +256,7 @@ export async function asBuyer(
   await buyer.access.request('POST', '/api/v1/namespaces', { metadata });
   try {
     await scenario(buyer);
+    expect(repeatedRefusals(buyer.logs())).toEqual([]);
   } catch (cause) {
     throw new Error(`The scenario failed. The pods' logs:\n${buyer.logs()}`, { cause });
   } finally {
