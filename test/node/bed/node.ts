@@ -18,6 +18,8 @@ export interface RealNode {
   /** Holds the daemons' logs in `log`. The kubelet runs the manifests in `static` as static pods. */
   directory: string;
   kubeconfig: string;
+  /** The host's ID for the first process of the node's namespaces. */
+  readonly pid: number;
   /**
    * Runs a program in the cluster's network, with the host's files. KUBECONFIG is set, and PATH has `kubectl`,
    * `helm` (which is Helm 4), `helm3` and this checkout's `licenselock`. A ClusterIP can be reached directly.
@@ -49,6 +51,9 @@ export function nodeAt(directory: string): RealNode {
   const node: RealNode = {
     directory,
     kubeconfig: join(directory, 'kube/super-admin.conf'),
+    get pid() {
+      return Number(readFileSync(join(directory, 'init.pid'), 'utf8'));
+    },
     run: (name, args, options) => command(name)(args, options),
     start: (name, args, options) => startDaemon(inNetwork, [name, ...args], options),
     kubectl: command('kubectl'),

@@ -17,18 +17,13 @@ const FROM_CONDA_FORGE: Record<string, string[]> = {
   'kubernetes-server=1.34.3': ['kube-apiserver', 'kube-controller-manager', 'kube-scheduler'],
 };
 
-const FROM_APT = [
-  'busybox-static',
-  'conntrack',
-  'containerd',
-  'containernetworking-plugins',
-  'dnsmasq-base',
-  'runc',
-];
+/** These need no library that the host could lack, and may conflict with its Docker packages. */
+const APT_ALONE = ['busybox-static', 'containernetworking-plugins', 'runc'];
+const APT_WITH_LIBRARIES = ['conntrack', 'dnsmasq-base'];
 
 /** The folder that holds the programs, laid out like a root file system. The first call on a machine fills it. */
 export async function nodeTools(): Promise<string> {
-  const contents = JSON.stringify([FROM_CONDA_FORGE, FROM_APT]);
+  const contents = JSON.stringify([FROM_CONDA_FORGE, APT_ALONE, APT_WITH_LIBRARIES]);
   const hash = createHash('sha256').update(contents).digest('hex').slice(0, 12);
   const tools = join(CACHE, `node-${hash}`);
   if (existsSync(tools)) return tools;
@@ -54,18 +49,30 @@ async function fetchTools(tools: string): Promise<void> {
   }
 }
 
-/** apt-get adds the libraries that these packages need and the host lacks. */
 async function unpackDebianPackages(target: string): Promise<void> {
   const archives = join(target, 'archives');
   await mkdir(join(archives, 'partial'), { recursive: true });
-  await run('apt-get', [
+  const aptGet = (...args: string[]) =>
+    run('apt-get', args, { cwd: archives }).catch((cause: Error) => {
+      const advice = 'Run `apt-get update`, and try again.';
+      throw new Error(`Could not download the node's programs. ${advice}\n${cause.message}`);
+    });
+  await aptGet('download', `containerd=${await containerdVersion()}`, ...APT_ALONE);
+  // This form also downloads the libraries that the packages need and the host lacks.
+  await aptGet(
     ...['install', '--download-only', '--reinstall', '--no-install-recommends', '--yes'],
-    ...['-o', `Dir::Cache::archives=${archives}`, '-o', 'Debug::NoLocking=true', ...FROM_APT],
-  ]).catch((cause: Error) => {
-    const advice = 'Run `apt-get update`, and try again.';
-    throw new Error(`Could not download the node's programs. ${advice}\n${cause.message}`);
-  });
+    ...['-o', `Dir::Cache::archives=${archives}`, '-o', 'Debug::NoLocking=true'],
+    ...APT_WITH_LIBRARIES,
+  );
   for (const file of await readdir(archives))
     if (file.endsWith('.deb')) await run('dpkg', ['--extract', join(archives, file), target]);
   await rm(archives, { recursive: true });
+}
+
+/** containerd 2 has dropped `disable_cgroup`, without which it needs to write the host's cgroups. */
+async function containerdVersion(): Promise<string> {
+  const { stdout } = await run('apt-cache', ['madison', 'containerd']);
+  const version = /\| *(1\.\S+) *\|/.exec(stdout)?.[1];
+  if (version) return version;
+  throw new Error('The real node needs containerd 1, and apt offers none. Try `apt-get update`.');
 }
