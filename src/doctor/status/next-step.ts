@@ -27,6 +27,7 @@ const ADVISORS: Advisor[] = [
   unenforced,
   selectsNothing,
   podsLeftWaiting,
+  overLimit,
   expiring,
   planChanged,
   replaced,
@@ -91,6 +92,11 @@ function selectsNothing({ binding }: Case): string | undefined {
 function podsLeftWaiting({ targetState }: Case): string | undefined {
   const [wait] = targetState?.waits ?? [];
   return wait && `The pod ${wait.pod} waits because ${wait.cause}. ${wait.fix}`;
+}
+
+function overLimit({ binding }: Case): string | undefined {
+  const condition = conditionOf(binding.status, 'OverLimit');
+  return condition?.status === 'True' ? condition.message : undefined;
 }
 
 function expiring({ binding, now }: Case): string | undefined {

@@ -1,5 +1,6 @@
 // What people are told about limits.
 import type { Limit } from '../../crds/plans.ts';
+import type { LimitEnforcement } from '../../crds/status.ts';
 import { count } from '../license/problems.ts';
 import type { Usage } from './usage.ts';
 
@@ -20,6 +21,12 @@ export function overMessage(plan: string, { limit, used }: Usage, refusedFrom?: 
   const fact = `The limit ${limit.name} of the plan ${plan} allows ${amount(limit.max, limit)}, and ${used} ${used === 1 ? 'is' : 'are'} in use.`;
   if (!refusedFrom) return fact;
   return `${fact} New pods of this limit ${refusedFrom === 'now' ? 'are refused' : `will be refused from ${refusedFrom}`}.`;
+}
+
+/** For the condition Enforced, which is about the licence and would otherwise say that all pods start. */
+export function refusalsNote(entries: LimitEnforcement[] = []): string {
+  const names = entries.filter(({ refusal }) => refusal).map(({ name }) => name);
+  return names.length > 0 ? ` These limits of the plan refuse new pods: ${names.join(', ')}.` : '';
 }
 
 export const OVER_ADVICE = 'Scale down, or change to a larger plan. No running pod is stopped.';

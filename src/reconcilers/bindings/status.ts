@@ -17,6 +17,7 @@ import { namesSubscription, trialEndOf } from '../../model/license/free-plan.ts'
 import { commonPlan, freePlanApplies } from '../../model/license/plans.ts';
 import { describeOtherPlan } from '../../model/license/replacement.ts';
 import { injectionStart, isInjecting, SHORT_LIVED_MS } from '../../model/targets/bypass.ts';
+import { refusalsNote } from '../../model/limits/messages.ts';
 import { limitDeadlines, reportLimits, warningAt } from '../../model/limits/report.ts';
 import { UsageMeter } from '../../model/limits/usage.ts';
 import { describeDecision } from './enforcement.ts';
@@ -83,6 +84,7 @@ export function deriveStatus(
   const plan = isFree ? spec.freePlan : commonPlan(spec, facts, now);
   const usages = meter.measure(plan?.limits ?? [], desired.pods);
   const limits = plan && reportLimits(binding, plan.name, usages, now);
+  if (enforced) enforced.message += refusalsNote(limits?.enforcement);
   const overLimit =
     limits && condition(binding, 'OverLimit', limits.condition.isOver, limits.condition, now);
 

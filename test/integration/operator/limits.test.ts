@@ -78,7 +78,9 @@ test.concurrent(
     const status = (...args) =>
       licenselock(['status', ...args, '-n', s.namespace, `--kubeconfig=${s.cluster.kubeconfig}`]);
     expect((await status()).stdout).toContain('databases=3/2');
-    expect((await status('app')).stdout).toMatch(/databases +3\/2 +Pods +new pods are refused/);
+    const { stdout } = await status('app');
+    expect(stdout).toMatch(/databases +3\/2 +Pods +new pods are refused/);
+    expect(stdout).toContain('Next step: The limit databases of the plan standard');
 
     await s.scale(4);
     await exhaustBackOff({ access: s.cluster, namespace: s.namespace }, ['replicasets'], 'app=app');

@@ -244,6 +244,19 @@ describe('enforcing', () => {
     expect(steps[0].deadline).toBe(NOW + (HOUR + 60) * 1000);
   });
 
+  test('a stored grace period is recognised by a fingerprint that later releases must keep', () => {
+    const [{ status }] = play({ ...START, ...over });
+    expect(status.limitEnforcement).toEqual([
+      { name: 'db', terms: 'c9b5626fa7e1', overSince: timeAt(0) },
+    ]);
+  });
+
+  test('Enforced does not say that all pods start while a limit refuses some', () => {
+    expect(conditionOf(play({ ...START, spec: excluded })[0], 'Enforced').message).toContain(
+      'These limits of the plan refuse new pods: db.',
+    );
+  });
+
   test('within its limits, a binding has nothing to write, even with a max of 0', () => {
     const [first, later] = play({ ...START, spec: excluded }, { at: 9 * HOUR });
     expect(later.status).toEqual(first.status);
