@@ -45,7 +45,10 @@ export function gatheringMs(pods: number): number {
   return pods <= FEW_PODS ? 0 : pods * GATHERING_MS_PER_POD;
 }
 
-/** Says which change wakes which reconcile, and wakes them all once for what is there already. */
+/**
+ * Decides which reconciles each change in the cache wakes. It also wakes them once for the objects
+ * that are in the cache already.
+ */
 export function connectTriggers(
   view: ClusterView,
   reconciler: BindingReconciler,
@@ -72,20 +75,22 @@ export function connectTriggers(
   };
   const wakeForWorkload = (workload: Workload): void => {
     wakeForTarget(workload.namespace, workload);
-    // Its pods change groups when it goes.
+    // The workload's pods are grouped by it, so their groups change when it is created or deleted.
     for (const key of groupKeysOf(view, podsOfWorkload(view, workload))) queues.gates(key);
   };
   const wakeForBinding = (binding: Binding): void => {
     const { namespace, spec } = binding;
     const pods = podsOf(view, binding);
     wakeBinding(binding);
-    // Its peers, and those whose pods it may be holding back.
+    // Also wake the bindings that share this one's resource ID, and the other bindings that cover
+    // its gated pods.
     for (const other of sharersOf(view, binding)) wakeBinding(other);
     for (const pod of pods)
       if (pod.gated) for (const other of bindingsOf(view, pod)) wakeBinding(other);
     for (const key of groupKeysOf(view, pods)) queues.gates(key);
     const workload = workloadAt(view, namespace, spec.targetRef);
-    // Its seats may have strays on them, even when it has no pod of its own.
+    // Wake the workload even if it has no pods. A pod that it no longer owns may still occupy one
+    // of its seats.
     if (workload && (workload.required || isPerPod(binding)))
       queues.gates(targetKey(namespace, workload));
   };
