@@ -121,6 +121,17 @@ test(
       finding('RBAC', `That is needed by ${s.namespace}/more`, 'resources: [pods], verbs: [patch]'),
       finding('RBAC', 'secrets named other', 'resourceNames: [other]'),
     ]);
+
+    // The rights for a removal are used only at the uninstall, so nothing else would show their loss.
+    const { rules } = await s.get('Role', 'acme-licenselock');
+    await s.patch('Role', 'acme-licenselock', {
+      rules: rules.filter((it) => it.resources[0] !== 'serviceaccounts'),
+    });
+    await eventually(async () =>
+      expect(await rbac('failed')).toContainEqual(
+        finding('RBAC', 'to notice an uninstall', 'resources: [serviceaccounts]'),
+      ),
+    );
   }),
 );
 
