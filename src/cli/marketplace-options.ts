@@ -68,7 +68,10 @@ function checkOneWayToAuthenticate(options: MarketplaceOptions): void {
   }
 }
 
-/** A pipe, such as `<(yc iam create-token)`, can be read only once, so its content is kept. */
+/**
+ * A regular file is read again when it changes. A pipe, such as `<(yc iam create-token)`, can be
+ * read only once, so its content is kept in memory.
+ */
 function credentialsOf(options: MarketplaceOptions): Credentials {
   const { serviceAccountKeyFile: keyFile, iamTokenFile: tokenFile } = options;
   if (keyFile) {

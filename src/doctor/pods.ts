@@ -11,11 +11,17 @@ import { readView } from './status/view.ts';
 import { waitingAmong, type WaitingPod } from './status/waiting.ts';
 import { failed, ok, skipped, type Finding } from './finding.ts';
 
-/** Every licensed pod is at the gate for a moment. */
+/**
+ * Even a licensed pod waits at the gate for a moment. So a pod is reported only if it still waits
+ * after this long.
+ */
 const SECOND_LOOK_MS = 2000;
 export const PODS_NAMED = 20;
 
-/** `isAskedAbout` leaves out the pods that only other bindings cover. One that none covers always counts. */
+/**
+ * Reports the pods that wait at the scheduling gate. A pod is left out if it is covered only by
+ * bindings that the user did not ask about. A pod that no binding covers is always reported.
+ */
 export async function checkPods(
   client: KubeClient,
   scope: string | undefined,

@@ -22,7 +22,11 @@ import { failed, ok, skipped, warning, type Finding } from './finding.ts';
 
 const CHECK = 'Policy';
 
-/** Judges the policy as the operator does, so it works while the operator is down. It also finds what the operator cannot. */
+/**
+ * Checks that the admission policy exists and reaches each binding that relies on it. It reads the
+ * policy itself, so it works while the operator is down. It also reports a policy that does not
+ * compile, and a misspelt resource.
+ */
 export async function checkPolicies(client: KubeClient, bindings: Binding[]): Promise<Finding[]> {
   const relying = bindings.filter(needsPolicy);
   if (relying.length === 0) return [];
@@ -54,7 +58,8 @@ export function judgePolicies(
   view.policies.access = 'read';
 
   const judged = bindings.map((binding) => {
-    // This command may not know the operator's namespace, which decides `reachesOut`.
+    // The operator follows a namespaceSelector only for bindings in its own namespace. `doctor` may
+    // not know that namespace, so it assumes that every namespaceSelector is followed.
     const reachesOut = binding.spec.namespaceSelector !== undefined;
     const gap = policyGapOf(view, { ...binding, reachesOut });
     return { binding, gap, policy: policyServing(view, binding)?.name };

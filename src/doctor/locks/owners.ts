@@ -24,7 +24,10 @@ export class Owners {
   readonly bindings: Binding[];
   readonly #byPair = new Map<string, Binding>();
   readonly #byResource = new Map<string, Binding[]>();
-  /** Those with an `adoptionPolicy`, by the subscription that they name. */
+  /**
+   * The bindings that may adopt a lock that someone else took, by the ID of the subscription that
+   * each names.
+   */
   readonly #adopters = new Map<string | undefined, Binding>();
 
   constructor(found: RawBinding[], clusterId: string) {

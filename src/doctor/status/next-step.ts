@@ -16,7 +16,10 @@ interface Case extends Pick<Surroundings, 'targetState' | 'holder'> {
 
 type Advisor = (it: Case) => string | undefined;
 
-/** In the order of mending: a status that nobody keeps, or could not verify, explains what follows. */
+/**
+ * The first of these that finds a problem gives the advice, so causes come before their effects.
+ * For example, if no operator updates the status, nothing else in that status can be trusted.
+ */
 const ADVISORS: Advisor[] = [
   stillTerminating,
   unanswered,
@@ -73,7 +76,8 @@ function unlicensed({ binding, holder }: Case): string | undefined {
   if (!holder) return [ready.message, wayPastHooks(binding)].filter(Boolean).join(' ');
   const held = `The binding ${keyOf(holder)} holds the subscription.`;
   if (binding.spec.subscription.claim) return `${held} ${ready.message}`;
-  // Marketplace cannot undo a claim, so to delete its binding would only unlicense that tenant.
+  // Marketplace cannot undo a claim. Deleting the other binding would take that tenant's licence
+  // away and still not free the subscription, so we do not advise it.
   if (holder.status.claim) return `${held} It is a claim, and stays there. ${buyAnother(binding)}`;
   const unlink =
     holder.spec.deletionPolicy === 'Retain' ? ', then unlink it in the cloud console' : '';

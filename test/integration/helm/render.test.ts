@@ -257,7 +257,7 @@ test.each([
     .map(({ verbs, resources, resourceNames = [] }) =>
       `${verbs} ${resources} ${resourceNames}`.trim(),
     );
-  expect(rules).toEqual(['get,list,watch pods', ...granted, ownKey]);
+  expect(rules).toEqual(['get,list,watch pods', ...granted, 'get pods/log', ownKey]);
 });
 
 test('with rbac.minimal, no rule of any role reaches Secrets without naming them', async () => {
