@@ -23,7 +23,10 @@ export async function cleanUp(run: Run): Promise<string[]> {
   let left = await objectsOfRun(run, all);
   while (left.length > 0 && performance.now() < deadline) {
     try {
-      await Promise.all(left.map((it) => remove(run, it).catch(asPassingObstacle)));
+      // A namespace that is deleted while it has pods waits for much of their grace period, even if they go sooner.
+      const hasPods = left.some(({ resource }) => resource.kind === 'Pod');
+      const due = left.filter(({ resource }) => !hasPods || resource.kind !== 'Namespace');
+      await Promise.all(due.map((it) => remove(run, it).catch(asPassingObstacle)));
       await sleep(POLL_MS);
       const kinds = [...new Set(left.map(({ resource }) => resource))];
       left = await objectsOfRun(run, kinds);

@@ -13,6 +13,8 @@ import {
 import { OPERATOR_IMAGE, WEB_IMAGE } from './bed/images.ts';
 import { sharedNode } from './bed/node.ts';
 
+const TIMEOUT = 300_000;
+
 const node = sharedNode();
 
 /** A web server, a database, and a migration that fails unless the database answers. */
@@ -47,14 +49,18 @@ async function verifyCovering(parts: string[]) {
   return report;
 }
 
-test.concurrent('verify fails a product whose migration needs a covered database', async () => {
-  const { steps } = await verifyCovering(['web', 'db']);
+test.concurrent(
+  'verify fails a product whose migration needs a covered database',
+  async () => {
+    const { steps } = await verifyCovering(['web', 'db']);
 
-  expect(steps.find((it) => it.status === 'failed')).toMatchObject({
-    step: 4,
-    message: expect.stringMatching(/pre-upgrade hook Job\/migrate.*Its log ends: .*db/),
-  });
-});
+    expect(steps.find((it) => it.status === 'failed')).toMatchObject({
+      step: 4,
+      message: expect.stringMatching(/pre-upgrade hook Job\/migrate.*Its log ends: .*db/),
+    });
+  },
+  TIMEOUT,
+);
 
 test.concurrent(
   'verify passes that product once the database is left out of the selector',
@@ -65,4 +71,5 @@ test.concurrent(
     expect(steps[4].message).toBe('Released 1 lock. Of licenselock, only the CRD is left.');
     expect(steps[4].warnings).toEqual([expect.stringContaining('Job/migrate')]);
   },
+  TIMEOUT,
 );
