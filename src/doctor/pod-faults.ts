@@ -65,7 +65,7 @@ export function faultOf({ metadata, status }: RawPod, warnings: PodEvent[]): str
 }
 
 function containerFault({ name, state, lastState }: V1ContainerStatus): string | undefined {
-  const { waiting } = state ?? {};
+  const waiting = state?.waiting;
   const exit = waiting?.reason === 'CrashLoopBackOff' ? lastState?.terminated : state?.terminated;
   if (exit?.exitCode) {
     // With terminationMessagePolicy: FallbackToLogsOnError, the message is the end of the log.

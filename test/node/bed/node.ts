@@ -6,8 +6,13 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Json } from '../../cluster/access.ts';
 import { eventually } from '../../cluster/eventually.ts';
-import { run, startDaemon } from '../../cluster/processes.ts';
-import type { Daemon, Result, RunOptions } from '../../cluster/processes.ts';
+import {
+  run,
+  startDaemon,
+  type Daemon,
+  type Result,
+  type RunOptions,
+} from '../../cluster/processes.ts';
 
 /** Names the folder of a node that is already up. */
 export const NODE_VARIABLE = 'TEST_NODE';
