@@ -1,4 +1,3 @@
-import type { V1ResourceAttributes } from '@kubernetes/client-node';
 import { hasStatus, ignoring } from '../kube/api-error.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { keyOf, pathOf, type Named } from '../kube/resources.ts';
@@ -117,7 +116,10 @@ async function isCaller(client: KubeClient, account: Named): Promise<boolean> {
 async function isAllowed(
   client: KubeClient,
   account: Named | undefined,
-  resourceAttributes: V1ResourceAttributes,
+  resourceAttributes: Pick<Rule, 'group' | 'resource' | 'name' | 'namespace'> & {
+    verb: string;
+    subresource?: string;
+  },
 ): Promise<boolean> {
   const plural = account ? 'subjectaccessreviews' : 'selfsubjectaccessreviews';
   const subject = account && {
