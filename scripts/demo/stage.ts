@@ -3,8 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { CRD_NAME } from '../../src/crds/names.ts';
-import { POLICY_CLASS_LABEL } from '../../src/model/objects/policy.ts';
+import { CLASS_LABEL, CRD_NAME } from '../../src/crds/names.ts';
 import { startCluster } from '../../test/cluster/cluster.ts';
 import { eventually } from '../../test/cluster/eventually.ts';
 import { bundle, root } from '../../test/cluster/paths.ts';
@@ -103,7 +102,7 @@ function policyFor(namespace: string, className: string) {
   condition.expression = condition.expression.replace("== 'default'", `== '${className}'`);
   policy.metadata = binding.metadata = {
     name: namespace === 'default' ? 'licenselock' : namespace,
-    labels: { [POLICY_CLASS_LABEL]: className },
+    labels: { [CLASS_LABEL]: className },
   };
   binding.spec.policyName = policy.metadata.name;
   binding.spec.matchResources = {
