@@ -41,7 +41,7 @@ function readerOf(s: Scenario, name: string) {
   /** What each piece of advice asks for, by its words. */
   const steps: Record<string, [RegExp, (...words: string[]) => unknown]> = {
     buy: [
-      /(?:Buy|has bought) another subscription to product (\w+)/,
+      /(?:Buy|has bought) (?:a|another) subscription to product (\w+)/,
       (productId) => issue(buy({ productId })),
     ],
     buyIn: [
@@ -113,6 +113,16 @@ const SUBSCRIPTIONS: Case[] = [
     'TargetNotFound',
     bought({}, { targetRef: { kind: 'Deployment', name: 'wrong' } }),
     'set',
+  ],
+  [
+    'trial',
+    'TrialEnded',
+    (it) =>
+      it.bind({
+        subscription: { productIds: [PRODUCT] },
+        freePlan: { name: 'trial', duration: '1s' },
+      }),
+    'buy set',
   ],
   ['pending', 'SubscriptionPending', bought({ state: 'PENDING' }), 'pay'],
   ['expired', 'SubscriptionExpired', bought({ state: 'EXPIRED' }), 'buy set'],
