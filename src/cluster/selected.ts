@@ -28,7 +28,7 @@ export async function selectorFindsNothing(
     reached.has(namespace) && selectsIn(binding, namespace, labels);
   const namespace = binding.reachesOut ? undefined : binding.namespace;
   const query = { labelSelector: formatSelector(binding.spec.podSelector ?? {}) };
-  const pods = client.pages<KubeObject>(pathOf(PODS, { namespace }), query, METADATA_LIST);
+  const pods = client.pages(pathOf(PODS, { namespace }), query, METADATA_LIST);
   for await (const { items } of pods)
     if (items.some((pod) => isSelected(pod, pod.metadata.labels))) return false;
 
@@ -44,7 +44,7 @@ async function reachedNamespaces(client: KubeClient, binding: Binding): Promise<
   const reached = new Set([binding.namespace]);
   const selector = binding.reachesOut && binding.spec.namespaceSelector;
   if (!selector) return reached;
-  for await (const { items } of client.pages<KubeObject>(pathOf(NAMESPACES), {}, METADATA_LIST)) {
+  for await (const { items } of client.pages(pathOf(NAMESPACES), {}, METADATA_LIST)) {
     for (const { metadata } of items)
       if (matchesSelector(selector, metadata.labels ?? {})) reached.add(metadata.name);
   }

@@ -24,10 +24,15 @@ export const policyBindingNames = (policy: string): string[] => [
 export type RawPolicy = KubeObject & Pick<V1ValidatingAdmissionPolicy, 'spec' | 'status'>;
 export type RawPolicyBinding = KubeObject & Pick<V1ValidatingAdmissionPolicyBinding, 'spec'>;
 
+export type Match = Pick<
+  V1MatchResources,
+  'resourceRules' | 'excludeResourceRules' | 'namespaceSelector'
+>;
+
 interface Matching extends Stored {
   createdAt: number;
   /** The requests that it applies to. */
-  match: V1MatchResources;
+  match: Match;
 }
 
 /** A ValidatingAdmissionPolicy. */
@@ -50,16 +55,16 @@ export function toPolicy(raw: RawPolicy): AdmissionPolicy {
 }
 
 export function toPolicyBinding(raw: RawPolicyBinding): PolicyBinding {
-  const { policyName, validationActions, paramRef, matchResources } = raw.spec ?? {};
+  const { spec } = raw;
   return {
-    ...toMatching(raw, matchResources),
-    policyName,
-    denies: validationActions?.includes('Deny') ?? false,
-    paramNamespace: paramRef?.namespace,
+    ...toMatching(raw, spec?.matchResources),
+    policyName: spec?.policyName,
+    denies: spec?.validationActions?.includes('Deny') ?? false,
+    paramNamespace: spec?.paramRef?.namespace,
   };
 }
 
-function toMatching({ metadata }: KubeObject, match: V1MatchResources = {}): Matching {
+function toMatching({ metadata }: KubeObject, match: Match = {}): Matching {
   const { namespace, name, uid, resourceVersion, creationTimestamp } = metadata;
   return { namespace, name, uid, resourceVersion, createdAt: Date.parse(creationTimestamp), match };
 }

@@ -1,5 +1,5 @@
 // Whether the admission policy, as it was read from the cluster, would enforce a binding.
-import type { V1MatchResources, V1NamedRuleWithOperations } from '@kubernetes/client-node';
+import type { V1NamedRuleWithOperations } from '@kubernetes/client-node';
 import { partsOf } from '../../crds/resources.ts';
 import {
   matchesSelector,
@@ -9,7 +9,7 @@ import {
 } from '../../crds/selector.ts';
 import { someOf } from '../../text/names.ts';
 import { needsPolicy, type Binding } from '../objects/binding.ts';
-import type { AdmissionPolicy, KnownPolicies, PolicyBinding } from '../objects/policy.ts';
+import type { AdmissionPolicy, KnownPolicies, Match, PolicyBinding } from '../objects/policy.ts';
 import type { ClusterView } from '../objects/view.ts';
 
 const NAME_LABEL = 'kubernetes.io/metadata.name';
@@ -131,7 +131,7 @@ function applies(
 ): boolean {
   // Namespaces are watched only for a namespaceSelector.
   const [found] = binding.reachesOut ? namespaces.find('name', namespace) : [];
-  const matches = ({ match }: { match: V1MatchResources }): boolean =>
+  const matches = ({ match }: { match: Match }): boolean =>
     covers(match, resource) && admitsNamespace(match, namespace, found?.labels);
   const readsBinding = (through.paramNamespace ?? namespace) === binding.namespace;
   return readsBinding && matches(policy) && matches(through);
@@ -146,19 +146,18 @@ function leavesHome({ paramNamespace, match }: PolicyBinding, { namespace }: Bin
 }
 
 /** The chart selects namespaces by name. Without the labels, any further requirement counts as met. */
-function admitsNamespace(match: V1MatchResources, name: string, labels?: Labels): boolean {
+function admitsNamespace(match: Match, name: string, labels?: Labels): boolean {
   const selector = labels ? selectorOf(match) : { matchExpressions: nameRequirements(match) };
   return matchesSelector(selector, { ...labels, [NAME_LABEL]: name });
 }
 
-const selectorOf = (match: V1MatchResources): Selector =>
-  (match.namespaceSelector ?? {}) as Selector;
+const selectorOf = (match: Match): Selector => match.namespaceSelector ?? {};
 
-const nameRequirements = (match: V1MatchResources): ReturnType<typeof requirementsOf> =>
+const nameRequirements = (match: Match): ReturnType<typeof requirementsOf> =>
   requirementsOf(selectorOf(match)).filter(({ key }) => key === NAME_LABEL);
 
 /** Whether it applies to the creation of `plural.group`. A policy binding with no rules narrows nothing. */
-function covers(match: V1MatchResources, resource: string): boolean {
+function covers(match: Match, resource: string): boolean {
   const { resourceRules = [], excludeResourceRules = [] } = match;
   const { plural, group } = partsOf(resource);
   const has = (list: string[] = [], it: string): boolean =>
