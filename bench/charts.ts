@@ -92,7 +92,7 @@ async function measure(...args) {
   const command = [process.execPath, join(root, 'dist/licenselock.cjs'), ...args];
   const script = '"$@" >/dev/null 2>&1; echo $?; times';
   const env = { ...process.env, PATH: home + delimiter + process.env.PATH };
-  const shell = spawn('bash', ['-c', script, '-', ...command], { env });
+  const shell = spawn('bash', ['--norc', '-c', script, '-', ...command], { env });
   let [output, own, helms] = ['', 0, 0];
   shell.stdout.on('data', (chunk) => (output += chunk));
   const sampler = setInterval(() => {
