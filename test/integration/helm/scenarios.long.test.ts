@@ -4,3 +4,4 @@ import './scenarios/hooks.ts';
 import './scenarios/access.ts';
 import './scenarios/previous-release.ts';
 import './scenarios/saas-guide.ts';
+import './scenarios/admin-guide.ts';
