@@ -10,7 +10,8 @@ groups:
     # One group, as each part reads what the part before it has just recorded.
     rules:
       # Part 1: what the leader reports now. A series exists only while its fault does.
-      # A cause falls under one fault, and a binding that is suspended or deleted is left alone.
+      # Each cause is counted under only one fault, so that it raises only one alert. A binding that is
+      # suspended or being deleted is "at rest", and most faults leave it out.
       - record: licenselock:binding_at_rest
         expr: |
           group by (job, namespace, binding) (
@@ -96,8 +97,8 @@ groups:
           min by (job, namespace, binding) (
             licenselock_binding_deletion_timestamp_seconds{job=~".*licenselock.*"}
           )
-      # A missing target has no pods to lose, a missing policy refuses none, and a SaaS customer is
-      # free to leave.
+      # Nobody is paged when no pod can be harmed, because the target or the admission policy is
+      # missing. Nor is a SaaS vendor paged because a customer's subscription has ended.
       - record: licenselock:fault:reported
         labels: { fault: enforcement }
         expr: |
@@ -117,7 +118,8 @@ groups:
             licenselock_binding_enforced{job=~".*licenselock.*", reason="PolicyMissing"}
             unless on (job, namespace, binding) licenselock:binding_at_rest
           )
-      # In an outage a binding has a deadline while it is still licensed, and its pods must start.
+      # Gated pods are expected once a binding is unlicensed and has an enforcement time. In an outage,
+      # though, a binding has that time while it is still licensed, and then its pods should start.
       - record: licenselock:fault:reported
         labels: { fault: pods_waiting }
         expr: |
@@ -129,9 +131,9 @@ groups:
             )
           )
 
-      # Part 2: only the leader reports, so a failover would look like a recovery. Until a leader
-      # has settled, the faults of the last five minutes stand. That is no longer than their `for`,
-      # so a fault that had passed cannot fire.
+      # Part 2: only the leader reports, so a failover would look like a recovery. Until a new
+      # leader has led for a minute, the faults of the last five minutes are kept. No alert's `for` is
+      # shorter than that, so keeping a fault that was already mended does not fire its alert.
       - record: licenselock:fault
         expr: |
           licenselock:fault:reported{job=~".*licenselock.*"}
@@ -169,7 +171,8 @@ groups:
         annotations:
           summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} has no subscription for {{ $value }} of its pods.'
           description: >-
-            Buy more, or scale the workload down. For the folder and the product, run
+            Buy more subscriptions, or scale the workload down. To see which product to buy, and in
+            which folder, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
           runbook: docs/monitoring.md#licensetoofewseats
           runbook_url: docs/monitoring.md#licensetoofewseats
@@ -178,7 +181,7 @@ groups:
         for: 30m
         labels: { severity: warning }
         annotations:
-          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} is licensed, but its spec cannot be carried out.'
+          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} is still licensed by an earlier lock, but the operator cannot carry out its present spec.'
           description: >-
             For the cause and the fix, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
@@ -189,7 +192,7 @@ groups:
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: 'Kubernetes refuses or holds up a write for the binding {{ $labels.namespace }}/{{ $labels.binding }} ({{ $labels.reason }}).'
+          summary: 'The API server refuses or delays a write by the operator for the binding {{ $labels.namespace }}/{{ $labels.binding }} ({{ $labels.reason }}).'
           description: >-
             For the API server's reason, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
@@ -208,8 +211,8 @@ groups:
             {{ $labels.namespace }}/{{ $labels.binding }}{{ else }}{{ $value }} bindings{{ end }}
             with Yandex Cloud.
           description: >-
-            The service is unreachable, or refuses the credentials. Held locks count for
-            spec.outageTolerance. For the cause, run {{ if $labels.binding -}}
+            Yandex Cloud does not answer, or refuses the credentials. The product stays licensed until
+            spec.outageTolerance has passed. For the cause, run {{ if $labels.binding -}}
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`{{ else -}}
             `kubectl logs -l app.kubernetes.io/component=operator,licenselock.dev/exempt -n {{ or $labels.namespace "NAMESPACE" }}`{{ end }}.
           runbook: docs/monitoring.md#licensecannotverify
@@ -221,7 +224,7 @@ groups:
         annotations:
           summary: 'A subscription of the binding {{ $labels.namespace }}/{{ $labels.binding }} ends at {{ $value | humanizeTimestamp }}, and will not renew.'
           description: >-
-            It takes a new subscription. For which one ends, and what to do, run
+            Buy a new subscription. To see which one ends, and how to replace it, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
           runbook: docs/monitoring.md#licenseexpiring
           runbook_url: docs/monitoring.md#licenseexpiring
@@ -242,7 +245,7 @@ groups:
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} was deleted, but has not gone.'
+          summary: 'The binding {{ $labels.namespace }}/{{ $labels.binding }} was deleted, but is still terminating.'
           description: >-
             Its subscriptions may still be locked. For the cause, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
@@ -277,17 +280,17 @@ groups:
         for: 15m
         labels: { severity: critical }
         annotations:
-          summary: 'Pods of the binding {{ $labels.namespace }}/{{ $labels.binding }} wait at the licence gate, though nothing is being enforced.'
+          summary: 'Pods of the binding {{ $labels.namespace }}/{{ $labels.binding }} are allowed to start, but still wait at the scheduling gate.'
           description: >-
             For the cause, run
             `kubectl describe licensebinding {{ $labels.binding }} -n {{ $labels.namespace }}`.
-            To start a pod meanwhile, run
+            To start a pod meanwhile, put its name in place of POD and run
             `kubectl patch pod POD -n {{ $labels.namespace }} -p '{"spec":{"schedulingGates":[{"name":"licenselock.dev/license","$patch":"delete"}]}}'`.
           runbook: docs/monitoring.md#licensepodswaiting
           runbook_url: docs/monitoring.md#licensepodswaiting
-      # With no target left, the operator may have been uninstalled on purpose. The chart's rules go
-      # with their operator, so there a missing target counts too. One that crashes may lead for a
-      # moment between its restarts, which is no recovery.
+      # If Prometheus has no scrape target left, the operator may have been uninstalled on purpose, so
+      # this rule stays silent. The chart's copy is deleted by an uninstall, so it fires then too.
+      # An operator in a crash loop leads for a moment at each start, so only a whole minute counts.
       - alert: LicenseOperatorDown
         expr: |
           group by (job, namespace) (up{job=~".*licenselock.*"})
@@ -299,8 +302,8 @@ groups:
         annotations:
           summary: 'The licenselock operator {{ $labels.job }} is down, or has no leader.'
           description: >-
-            Licences are not checked. Pods with the scheduling gate do not start, and an admission
-            policy goes by the last status. For the cause, run
+            Licences are not being checked. Running pods are unaffected, but new pods
+            with the scheduling gate do not start. For the cause, run
             `kubectl describe pods -l app.kubernetes.io/component=operator,licenselock.dev/exempt {{ with $labels.namespace }}-n {{ . }}{{ else }}-A{{ end }}`.
           runbook: docs/monitoring.md#licenseoperatordown
           runbook_url: docs/monitoring.md#licenseoperatordown

@@ -265,12 +265,12 @@ withPrometheus('an alert says what is wrong, and its first step needs only kubec
   const labels = { severity: 'warning', namespace: 'shop', binding: 'db' };
   const describe = '`kubectl describe licensebinding db -n shop`';
   const operator = '-l app.kubernetes.io/component=operator,licenselock.dev/exempt -n operators';
-  const unverified = `The service is unreachable, or refuses the credentials. Held locks count for spec.outageTolerance. For the cause, run`;
+  const unverified = `Yandex Cloud does not answer, or refuses the credentials. The product stays licensed until spec.outageTolerance has passed. For the cause, run`;
   const down = {
     alertname: 'LicenseOperatorDown',
     labels: { severity: 'critical', namespace: 'operators', job: JOB },
     summary: `The licenselock operator ${JOB} is down, or has no leader.`,
-    description: `Licences are not checked. Pods with the scheduling gate do not start, and an admission policy goes by the last status. For the cause, run \`kubectl describe pods ${operator}\`.`,
+    description: `Licences are not being checked. Running pods are unaffected, but new pods with the scheduling gate do not start. For the cause, run \`kubectl describe pods ${operator}\`.`,
   };
   const tests = [
     read(always({ ...expired, kind: 'Pods' }), {
@@ -282,7 +282,7 @@ withPrometheus('an alert says what is wrong, and its first step needs only kubec
     read(always({ degraded: 'SecretBlocked' }), {
       alertname: 'LicenseBindingDegraded',
       labels: { ...labels, reason: 'SecretBlocked' },
-      summary: 'Kubernetes refuses or holds up a write for the binding shop/db (SecretBlocked).',
+      summary: 'The API server refuses or delays a write by the operator for the binding shop/db (SecretBlocked).',
       description: `For the API server's reason, run ${describe}.`,
     }),
     read(always({ autoRenew: 0, expiry: DAY }), {
@@ -290,7 +290,7 @@ withPrometheus('an alert says what is wrong, and its first step needs only kubec
       labels,
       summary:
         'A subscription of the binding shop/db ends at 1970-01-02 00:00:00 +0000 UTC, and will not renew.',
-      description: `It takes a new subscription. For which one ends, and what to do, run ${describe}.`,
+      description: `Buy a new subscription. To see which one ends, and how to replace it, run ${describe}.`,
     }),
     read(always({ used: 5 }), {
       alertname: 'LicenseOverLimit',
