@@ -142,7 +142,7 @@ test.concurrent(
 const EXAMPLE = subscription('f2e0example0database', { productId: 'f2e0example0product' });
 
 test.concurrent(
-  'under examples/resources.yaml a lapse refuses new databases, and no pod',
+  'under examples/operator/resources.yaml a lapse refuses new databases, and no pod',
   scenario({ emulator: { subscriptions: [EXAMPLE] } }, async (s) => {
     const resources = ['databases.acme.example.com'];
     const database = {
@@ -159,7 +159,7 @@ test.concurrent(
         .stdout;
     let remove = await installPolicy(s.cluster, s.namespace);
     try {
-      await s.kubectl(['apply', '-f', 'examples/resources.yaml']);
+      await s.kubectl(['apply', '-f', 'examples/operator/resources.yaml']);
       const { message } = await s.condition('Enforced', 'PolicyMissing', 'acme-db');
       expect(message).toMatch(/does not cover databases.acme.*admissionPolicy.resources/);
       await remove();
