@@ -30,7 +30,17 @@ export function checkImages(product: Product, workloads: Workload[]): Finding[] 
       return finding('image-not-listed', at, message);
     }),
     ...outsideValues(workloads, [...product.images, ...missing], product),
+    ...(workloads.length === 0 && missing.length === 0 ? onlyOurImage(product) : []),
   ];
+}
+
+/** Without the manifests we cannot see an image that a template puts together from several values. */
+function onlyOurImage({ images, ours, files }: Product): Finding[] {
+  const ourPaths = ours.map((it) => namePathOf(ourImageAt(it)));
+  if (images.length === 0 || images.some((it) => !ourPaths.includes(namePathOf(it)))) return [];
+  const message = `${UNLISTED}, and the only one listed is licenselock's. List the product's own images. To see which they are, also give lint the output of \`helm template\`.`;
+  const at = files.specification.locate(...CHART_ENTRY, 'images');
+  return [finding('image-not-listed', at, message)];
 }
 
 function floatingTag(image: Image, { files: { values } }: Product): Finding[] {
