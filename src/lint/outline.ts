@@ -29,7 +29,7 @@ const ITEM = /^-(\s|$)/;
 /** Returns undefined for anything but a plain indented map or list, such as JSON or a map with `<<`. */
 export function outlineOf(text: string, from = 0, to = text.length): Outline | undefined {
   let outline: Outline | undefined;
-  for (let [start, end, line] = [from, from, 0]; start < to; [start, line] = [end, line + 1]) {
+  for (let start = from, line = 0, end: number; start < to; [start, line] = [end, line + 1]) {
     end = text.indexOf('\n', start) + 1 || text.length;
     const whole = text.slice(start === 0 && text.startsWith('\uFEFF') ? 1 : start, end);
     const column = whole.search(/[^ ]/);

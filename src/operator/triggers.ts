@@ -133,7 +133,10 @@ export function connectTriggers(
   for (const kind of CONTROLLER_KINDS) view.workloads[kind].onChange(whenChanged(wakeForWorkload));
   const wakeForPodChange = whenChanged(wakeForPod);
   view.pods.onChange((before, after) => {
-    if (!before || !after || isSameUsage(before, after)) return wakeForPodChange(before, after);
+    if (!before || !after || isSameUsage(before, after)) {
+      wakeForPodChange(before, after);
+      return;
+    }
     // Every pod is scheduled once. That, or a resize, matters only to a binding that has limits.
     bindingsOf(view, after).filter(hasLimits).forEach(wakeBindingSoon);
     wakeForPodChange({ ...before, nodeName: after.nodeName, milliCpu: after.milliCpu }, after);

@@ -87,9 +87,7 @@ async function smallestObject({ client }: Run, resource: ServedResource): Promis
   const path = pathOf(CRDS, { name: nameOfResource(resource) });
   const crd = await client.get<V1CustomResourceDefinition>(path);
   const version = crd?.spec.versions.find(({ name }) => resource.apiVersion.endsWith(`/${name}`));
-  return smallestValue(
-    (version?.schema?.openAPIV3Schema ?? { type: 'object' }) as Schema,
-  ) as object;
+  return smallestValue(version?.schema?.openAPIV3Schema ?? { type: 'object' }) as object;
 }
 
 /** The part of a CRD's schema that decides what an object must have. */
