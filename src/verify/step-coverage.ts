@@ -54,6 +54,7 @@ export async function checkCoverage(
     const fault = judgeCoverage(binding, scene, served, notes);
     if (fault) throw new StepFailure(fault);
   }
+  notes.warnings.push(...uncoveredWorkloads(scene), ...idleWorkloads(run, scene));
   const product = scene.subjects.filter((it) => it.isProduct && it.pod && it.spared !== 'exempt');
   const clauses = scene.bindings.map((binding) => {
     const covered = coveredBy(binding, scene).filter((it) => product.includes(it));
@@ -62,6 +63,33 @@ export async function checkCoverage(
     return `${binding.name} covers ${covered.length} of the product's ${count(product.length, 'pod')}${objects}`;
   });
   return { message: `${clauses.join('; ')}.` };
+}
+
+/** Only a warning, since a vendor may leave a database or a webhook out on purpose. */
+function uncoveredWorkloads(scene: Scene): string[] {
+  // Under `resources` a lapse refuses no pod, so the selector need not cover them all.
+  if (scene.bindings.every(({ spec }) => spec.enforcement.resources)) return [];
+  const covered = new Set(scene.bindings.flatMap((it) => coveredBy(it, scene)));
+  const open = scene.subjects.filter(
+    (it) => it.isProduct && it.spared !== 'exempt' && it.spared !== 'a hook' && !covered.has(it),
+  );
+  if (open.length === 0) return [];
+  return [
+    `No binding covers ${someOf([...new Set(open.map((it) => it.workload))])}, so those pods run with no licence. If you did not mean that, extend the podSelector.`,
+  ];
+}
+
+/** Workloads with no pod are not in the table, and the vendor could take that for a pass. */
+function idleWorkloads({ rendering }: Run, scene: Scene): string[] {
+  const running = new Set(scene.subjects.flatMap((it) => (it.isProduct ? it.lineage : [])));
+  const idle = rendering.objects
+    .filter(({ kind }) => ['Deployment', 'StatefulSet', 'DaemonSet'].includes(kind))
+    .map(({ kind, name }) => `${kind}/${name}`)
+    .filter((it) => !running.has(it));
+  if (idle.length === 0) return [];
+  return [
+    `No pod runs for ${someOf(idle)}, so verify cannot see what a lapse does there. To try it, have values-emulator.yaml start one.`,
+  ];
 }
 
 export function tabulate(scene: Scene): CoveredWorkload[] {

@@ -120,6 +120,7 @@ scenario(
           (it) => deployment(it),
         ),
         deployment('seats', GATE),
+        deployment('idle', {}, 0),
         report,
       ],
       crds: [crd],
@@ -161,6 +162,10 @@ scenario(
     );
     expect(steps[1].details).toEqual([
       'The product uses 1/2 Pods of the limit reports in the plan pro.',
+    ]);
+    expect(steps[1].warnings).toEqual([
+      expect.stringContaining('No binding covers Deployment/open, so'),
+      expect.stringContaining('No pod runs for Deployment/idle, so'),
     ]);
     expect(steps[2].details).toEqual([
       'Refused: new pods of Deployment/evicted, CronJob/report, Deployment/reports, Deployment/trial.',
