@@ -1,16 +1,19 @@
 // values-emulator.yaml, with which a vendor tries the product against the emulator.
-import { valueAt, type Path } from '../lint/documents.ts';
+import { listAt, valueAt, type Path } from '../lint/documents.ts';
 import { textAt } from '../lint/manifests.ts';
 import { bindingPaths, subscriptionPath } from '../lint/values.ts';
 import type { Chart } from './chart.ts';
 import { assigned } from './yaml-text.ts';
+
+/** The plan of a made-up subscription whose binding names no plan. */
+const ANY_PLAN = 'f2e0example0plan';
 
 interface EmulatedSubscription {
   binding: Path;
   /** The path of the value that names this subscription in the binding, and the ID to put there. */
   answer: [Path, string];
   /** The entry for `emulator.subscriptions`. */
-  subscription: object;
+  subscription: { id: string; folderId: string; productId: string; templateId: string };
 }
 
 /** Makes up one subscription for each binding in the values. */
@@ -24,18 +27,21 @@ export function emulatedSubscriptions(values: unknown, key: string): EmulatedSub
       folderId: 'b1g0example0folder',
       productId: first('subscription', 'productIds') ?? 'f2e0example0product',
       templateId:
-        first('subscription', 'templateIds') ??
-        first('plans', 0, 'templateIds') ??
-        'f2e0example0plan',
+        first('subscription', 'templateIds') ?? first('plans', 0, 'templateIds') ?? ANY_PLAN,
     };
     const answer = path.at(-1) === 'folderId' ? subscription.folderId : subscription.id;
     return [{ binding, answer: [path, answer], subscription }];
   });
 }
 
-export function addEmulatorValues({ values, key, emulatorValues }: Chart): void {
+export function addEmulatorValues(chart: Chart): void {
+  const { values, key, emulatorValues } = chart;
   const subscriptions = emulatedSubscriptions(values.get(), key);
-  if (emulatorValues.get(key) !== undefined || subscriptions.length === 0) return;
+  if (emulatorValues.get(key) !== undefined) {
+    for (const it of subscriptions) followPlans(chart, it);
+    return;
+  }
+  if (subscriptions.length === 0) return;
   const emulator = { enabled: true, subscriptions: subscriptions.map((it) => it.subscription) };
   const all = subscriptions.reduce<unknown>(
     (so, { binding, answer }) =>
@@ -46,4 +52,22 @@ export function addEmulatorValues({ values, key, emulatorValues }: Chart): void 
     [key]:
       'For trying the product with no cloud account: an emulated License Manager, and short waits.',
   });
+}
+
+/**
+ * A binding may gain plans after its subscription was made up. If none of them matches that
+ * subscription, the product would be tried with no entitlement and no limit, so it gets the first plan.
+ */
+function followPlans(
+  { values, key, emulatorValues }: Chart,
+  { binding, subscription: { id, templateId } }: EmulatedSubscription,
+): void {
+  const plans = listAt(values.get(), ...binding, 'plans').map((it) => listAt(it, 'templateIds'));
+  if (plans.some((ids) => ids.length === 0 || ids.includes(ANY_PLAN))) return;
+  if (emulatorValues.get(...binding, 'plans') !== undefined) return;
+  const path = [key, 'emulator', 'subscriptions'];
+  const index = listAt(emulatorValues.get(), ...path).findIndex(
+    (it) => textAt(it, 'id') === id && textAt(it, 'templateId') === ANY_PLAN,
+  );
+  if (index >= 0) emulatorValues.set([...path, index, 'templateId'], templateId);
 }

@@ -58,5 +58,16 @@ function inMatchingOrder(plans: Plan[]): Plan[] {
     throw new InputError(
       `only one plan can stand for all other subscriptions, but ${open.map((it) => it.name).join(' and ')} have no ID. Write --plan NAME=ID, with the plan's ID from Marketplace`,
     );
+  const owners = new Map<string, string>();
+  for (const { name, templateIds = [] } of plans) {
+    for (const id of templateIds) {
+      const owner = owners.get(id) ?? name;
+      if (owner !== name)
+        throw new InputError(
+          `the plans ${owner} and ${name} both have the ID ${id}, so its buyers would always get ${owner}. Give each plan its own ID from Marketplace`,
+        );
+      owners.set(id, name);
+    }
+  }
   return [...plans.filter((it) => it.templateIds), ...open];
 }
