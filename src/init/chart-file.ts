@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { MAX_FILE_BYTES } from '../lint/chart-tree.ts';
 import {
   formatPath,
   isRecord,
@@ -11,7 +12,6 @@ import {
 import { formatLocation, type Finding } from '../lint/finding.ts';
 import { lineFinder } from '../lint/outline.ts';
 import { InputError, readTextFile } from '../text/decode.ts';
-import { MAX_FILE_BYTES } from './chart-tree.ts';
 import { assigned, withValue, type Comments } from './yaml-text.ts';
 
 /** A file of the vendor's chart, which may not exist yet. Edits change `text`, and not the disk. */

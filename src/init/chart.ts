@@ -1,12 +1,12 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { filesOfChart } from '../lint/chart-tree.ts';
 import { isRecord, listAt, parsePath } from '../lint/documents.ts';
+import { parseHelmignore, type IgnoreRules } from '../lint/helmignore.ts';
 import { textAt } from '../lint/manifests.ts';
 import { lowestMinor, OLDEST_MINOR } from '../lint/product-chart.ts';
 import { InputError } from '../text/decode.ts';
 import { ChartFile, YamlFile } from './chart-file.ts';
-import { filesOfChart } from './chart-tree.ts';
-import { parseHelmignore, type IgnoreRules } from './helmignore.ts';
 
 export const OUR_NAME = 'licenselock';
 export const OUR_DIRECTORY = `charts/${OUR_NAME}`;

@@ -3,8 +3,8 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { copyFiles } from '../lint/chart-tree.ts';
 import { textAt, type Manifest } from '../lint/manifests.ts';
-import { copyFiles } from './chart-tree.ts';
 import { changedFiles, oldestMinor, OUR_DIRECTORY, type Chart } from './chart.ts';
 import { runHelm, type HelmOptions } from './helm.ts';
 import { isCrd, manifestsOf, splitRendered, without, type RenderedDocument } from './rendered.ts';

@@ -1,6 +1,7 @@
 // Turns a chart into a Marketplace product. All edits are made in memory and judged on a copy of the
 // chart. The vendor's files are written last, and only if nothing was refused.
 import { posix } from 'node:path';
+import { filesOfChart } from '../lint/chart-tree.ts';
 import { parsePath, valueAt } from '../lint/documents.ts';
 import { distinctImages, imagesIn } from '../lint/images.ts';
 import { textAt } from '../lint/manifests.ts';
@@ -9,7 +10,6 @@ import { InputError } from '../text/decode.ts';
 import { licensingAnswers, vendorAnswers } from './answers.ts';
 import { addLicensing, type LicensingOptions } from './binding.ts';
 import { YamlFile } from './chart-file.ts';
-import { filesOfChart } from './chart-tree.ts';
 import { openChart, OUR_DIRECTORY, type Chart } from './chart.ts';
 import { addDependency } from './dependency.ts';
 import { Draft, PROBE_RELEASE, type Rendering } from './draft.ts';

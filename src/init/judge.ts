@@ -134,6 +134,8 @@ function lintProduct(
     specification: chart.specification.document(),
     values: chart.values.document(),
     chart: chart.metadata.document(),
+    directory: chart.directory,
+    packaged: chart.files,
   });
   const fault = report.findings.find(
     ({ severity, file, rule }) =>

@@ -15,10 +15,10 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { copyFiles } from '../lint/chart-tree.ts';
 import { InputError } from '../text/decode.ts';
 import { messageOf } from '../text/printable.ts';
 import { changedFiles, OUR_DIRECTORY, type Chart } from './chart.ts';
-import { copyFiles } from './chart-tree.ts';
 
 export interface Change {
   /** Relative to the chart's directory. */

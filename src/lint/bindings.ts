@@ -9,7 +9,15 @@ import {
   KIND,
 } from '../crds/names.ts';
 import { specFields, specSchema, type BindingSpec } from '../crds/spec.ts';
-import { fieldFinding, isRecord, parseAt, unknownField, valueAt, type Path } from './documents.ts';
+import {
+  fieldFinding,
+  isRecord,
+  parseAt,
+  unknownField,
+  valueAt,
+  type Document,
+  type Path,
+} from './documents.ts';
 import type { Finding } from './finding.ts';
 import { stringMap, textAt, type Manifest } from './manifests.ts';
 
@@ -72,6 +80,17 @@ export function readBinding(
     injectsGate: annotated && all.some((it) => isPolicyFor(it, manifest)),
     hasPolicy: all.some((it) => isRefusingPolicy(it, object.spec.className, all)),
   };
+}
+
+/** Validates `spec`, which stands for the part of `document` at `path`, as the API server would. */
+export function checkSpec(document: Document, path: Path, spec: unknown): Finding[] {
+  const findings: Finding[] = [];
+  const pruned = prune(spec, crdSchema().properties?.spec ?? {}, path, (at, problem) => {
+    findings.push(fieldFinding('invalid-binding', document, at, problem));
+  });
+  const value = path.reduceRight((child, key) => ({ [key]: child }), pruned);
+  parseAt(specSchema, { ...document, value }, path, 'invalid-binding', findings);
+  return findings;
 }
 
 let schema: Schema | undefined;

@@ -19,6 +19,7 @@ export const RULES = {
   'missing-field': 'error',
   'field-type': 'error',
   'trial-value': 'error',
+  'packaged-key': 'error',
   'stale-version': 'error',
   'any-product': 'warning',
   'not-covered': 'warning',

@@ -5,6 +5,7 @@ import { parseDocuments, type Document } from './documents.ts';
 import { displayName, filesAt, readText, STDIN } from './files.ts';
 import { finding, type Finding, type Location } from './finding.ts';
 import { manifestsIn, type Manifest } from './manifests.ts';
+import { checkPackage, packagedKeys } from './product-package.ts';
 import { checkProduct } from './product.ts';
 import { checkRelease } from './release.ts';
 import { toReport, type Report } from './report.ts';
@@ -39,6 +40,7 @@ export async function lint(input: LintInput): Promise<Report> {
     const workloads = release.coverage.map(({ workload }) => workload);
     if (specification && values)
       findings.push(...checkProduct({ specification, values, chart }, workloads));
+    if (hasChart) findings.push(...checkPackage(dirname(product.values)));
   }
   return toReport(release, findings, skipped);
 }
@@ -47,7 +49,7 @@ export async function lint(input: LintInput): Promise<Report> {
 export function lintDocuments(
   rendered: { file: string; text: string },
   namespace: string,
-  product: ProductFiles,
+  product: ProductFiles & { directory: string; packaged: string[] },
 ): { report: Report; manifests: Manifest[] } {
   const findings: Finding[] = [];
   const skipped: Location[] = [];
@@ -56,7 +58,10 @@ export function lintDocuments(
   );
   const release = checkRelease(manifests, findings, namespace);
   const workloads = release.coverage.map(({ workload }) => workload);
-  findings.push(...checkProduct(product, workloads));
+  findings.push(
+    ...checkProduct(product, workloads),
+    ...packagedKeys(product.directory, product.packaged),
+  );
   return { report: toReport(release, findings, skipped), manifests };
 }
 

@@ -49,7 +49,7 @@ const BINDING_FAULTS: Fault[] = [
   ['subscription.folderId', isSet, 'trial-value', FOR_THE_BUYER],
   [
     'subscription',
-    (it) => it && !valueAt(it, ['productIds']) && !valueAt(it, ['templateIds']),
+    (it) => it && [...listAt(it, 'productIds'), ...listAt(it, 'templateIds')].length === 0,
     'any-product',
     "a subscription to any product would pass. List your product's ID in productIds",
   ],

@@ -1,5 +1,6 @@
 import { fieldFinding, parsePath, valueAt } from './documents.ts';
 import type { Finding } from './finding.ts';
+import { checkBindings } from './product-bindings.ts';
 import { checkChart } from './product-chart.ts';
 import { checkForm } from './product-form.ts';
 import { checkImages } from './product-images.ts';
@@ -26,6 +27,7 @@ export function checkProduct(files: ProductFiles, workloads: Workload[]): Findin
     ...checkChart(product),
     ...checkImages(product, workloads),
     ...checkForm(product),
+    ...checkBindings(product),
     ...checkValues(product),
   ];
 }

@@ -62,7 +62,12 @@ test.each([
   ['a subscription', same, swap("instanceId: ''", 'instanceId: mine'), ['trial-value']],
   ["the example's product", same, swap('0acme0product', '0example0product'), ['trial-value']],
   ["the example's plan", same, swap('0acme0enterprise]', '0example0enterprise]'), ['trial-value']],
-  ['any product', same, swap(/ +productIds.*\n/, ''), ['any-product']],
+  ['any product', same, swap(/ +productIds.*\n/, ''), ['invalid-binding', 'any-product']],
+  ['an empty list of products', same, swap(/productIds: .*/, 'productIds: []'), ['invalid-binding', 'any-product']],
+  ['any product, with no replacement', same, (text) => swap(/ +replacementPolicy.*\n/, '')(swap(/ +productIds.*\n/, '')(text)), ['any-product']],
+  ['a mode in lower case', same, swap('mode: Gate', 'mode: gate'), ['invalid-binding']],
+  ['a misspelt field of the binding', same, swap('freePlan:', 'freeplan:'), ['invalid-binding', 'weak-field', 'weak-field']],
+  ['an entitlement that is a number', same, swap("maxUsers: '500'", 'maxUsers: 500'), ['invalid-binding']],
   ['no adoption', same, swap(/ +adoptionPolicy.*\n/, ''), ['no-adoption']],
   ['Audit', same, swap('mode: Gate, ', ''), ['not-enforced']],
 
@@ -72,7 +77,8 @@ test.each([
   ['no form', swap(/^user_values:[^]*/m, ''), same, ['missing-field', 'missing-field', 'no-adoption']],
   ['a folder picker on instanceId', swap('license_id_value', 'folder_id_value'), same, ['field-type']],
   ['an account picker on the key', swap('account_key_value', 'account_id_value'), same, ['field-type']],
-  ['a pool', (text) => text.replace('instanceId', 'folderId').replace('license_id', 'folder_id'), swap('instanceId', 'folderId'), []],
+  ['a pool', (text) => text.replace('instanceId', 'folderId').replace('license_id', 'folder_id'), (text) => swap('instanceId', 'folderId')(text).replace(/ +(replacement|adoption)Policy.*\n/g, ''), []],
+  ['a pool that keeps the policies of one subscription', (text) => text.replace('instanceId', 'folderId').replace('license_id', 'folder_id'), swap('instanceId', 'folderId'), ['invalid-binding', 'invalid-binding']],
   ['a subscription as free text', swap('license_id_value', 'string_value'), same, ['weak-field']],
   ['an optional subscription and key, with no free plan', same, paidOnly, ['weak-field', 'weak-field']],
   ['a required subscription and key, with no free plan', swap(/required: false/g, 'required: true'), paidOnly, []],
@@ -134,6 +140,34 @@ test.each([
   const { findings } = await lint({ paths: [], product });
 
   expect(findings.map(({ rule }) => rule)).toEqual(expected);
+});
+
+const keyWith = (body) =>
+  JSON.stringify({
+    service_account_id: 'aje0acme',
+    private_key: `-----BEGIN PRIVATE KEY-----\n${body}\n-----END PRIVATE KEY-----\n`,
+  });
+const BODY = 'A'.repeat(64);
+
+// prettier-ignore
+test.each([
+  ['a key', { 'key.json': keyWith(BODY) }, ['packaged-key']],
+  ['a key in UTF-16', { 'key.json': Buffer.from(keyWith(BODY), 'utf16le') }, ['packaged-key']],
+  ['a key in values for a test', { 'test.yaml': `key: ${JSON.stringify(keyWith(BODY))}` }, ['packaged-key']],
+  ['a key that .helmignore leaves out', { 'key.json': keyWith(BODY), '.helmignore': '\uFEFFkey.json\r\n' }, []],
+  ["a README's sample", { 'README.md': keyWith('...') }, []],
+  ["a certificate's key", { 'tls.key': `-----BEGIN PRIVATE KEY-----\n${BODY}` }, []],
+  ['a .helmignore that Helm refuses', { '.helmignore': '**/a' }, ['unreadable']],
+])("the chart's other files: %s", async (_, files, expected) => {
+  const home = mkdtempSync(join(directory, 'chart'));
+  const all = { 'Chart.yaml': chart, 'values.yaml': values, ...files };
+  for (const [name, content] of Object.entries(all)) writeFileSync(join(home, name), content);
+  const product = { specification: saved(specification), values: join(home, 'values.yaml') };
+
+  const { findings } = await lint({ paths: [], product });
+
+  expect(findings.map(({ rule }) => rule)).toEqual(expected);
+  expect(JSON.stringify(findings)).not.toContain(BODY);
 });
 
 test('with the manifests, an image that no value names is found', async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { parseHelmignore } from '../../../src/init/helmignore.ts';
+import { parseHelmignore } from '../../../src/lint/helmignore.ts';
 
 // A path that ends in a slash is a directory. test/integration/vendor/files.test.ts asks Helm too.
 test.each([

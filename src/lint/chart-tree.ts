@@ -72,11 +72,15 @@ export function filesOfChart(directory: string, ignores?: IgnoreRules): string[]
 /** The copies are writable, whatever the modes of the originals are. */
 export function copyFiles(from: string, to: string, files = filesOfChart(from)): void {
   for (const name of files) {
-    const [source, target] = [join(from, name), join(to, name)];
-    const content = readable(source, () => readFileSync(source));
+    const target = join(to, name);
+    const content = readChartFile(join(from, name));
     mkdirSync(dirname(target), { recursive: true });
     writeFileSync(target, content);
   }
+}
+
+export function readChartFile(path: string): Buffer {
+  return readable(path, () => readFileSync(path));
 }
 
 function readable<T>(path: string, read: () => T): T {
