@@ -7,7 +7,9 @@ import { conflictOf, peersOf, type Peer } from './license/peers.ts';
 import { recordsOf, type StoredRecord } from './license/records.ts';
 import { enforces, isTerminating, millisecondsOf, type Binding } from './objects/binding.ts';
 import * as problems from './license/problems.ts';
-import { bindingsOf } from './targets/pods.ts';
+import type { Pod } from './objects/pod.ts';
+import type { Workload } from './objects/workload.ts';
+import { bindingsOf, workloadAt, workloadRefOf } from './targets/pods.ts';
 import { policyGapOf, type PolicyGap } from './targets/policy-reach.ts';
 import { targetOf, type Target } from './targets/target.ts';
 import { specProblem, type Tenancy } from './license/tenancy.ts';
@@ -33,6 +35,8 @@ export interface Desired extends Target {
   /** Another binding that keeps some of these pods at the gate. */
   heldBy: string | undefined;
   policyGap: PolicyGap | undefined;
+  /** The workload that runs one of the pods, if the cache has it. It lacks those of namespaces that the operator does not serve. */
+  workloadOfPod: (pod: Pod) => Workload | undefined;
 }
 
 export function desiredState(
@@ -76,6 +80,7 @@ export function desiredState(
     releaseAt,
     heldBy,
     policyGap: policyGapOf(view, binding),
+    workloadOfPod: (pod) => workloadAt(view, pod.namespace, workloadRefOf(view, pod)),
     ...target,
   };
 }

@@ -14,6 +14,7 @@ import type { Pod } from '../model/objects/pod.ts';
 import { groupKeyOf, groupKeysOf } from '../model/targets/groups.ts';
 import {
   adoptersOf,
+  bindingsCovering,
   bindingsNaming,
   bindingsOf,
   dependsOnPods,
@@ -75,6 +76,9 @@ export function connectTriggers(
   };
   const wakeForWorkload = (workload: Workload): void => {
     wakeForTarget(workload.namespace, workload);
+    // Scaling down or a rollout may end a limit's refusal before any pod has changed.
+    const covering = bindingsCovering(view, workload, workload.podLabels ?? {});
+    covering.filter(hasLimits).forEach(wakeBindingSoon);
     // The workload's pods are grouped by it, so their groups change when it is created or deleted.
     for (const key of groupKeysOf(view, podsOfWorkload(view, workload))) queues.gates(key);
   };

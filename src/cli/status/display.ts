@@ -47,13 +47,15 @@ export function overviewOf(
 
 export function printDiagnosis(it: Diagnosis): void {
   const { claim, holder, targetState, events } = it;
+  // Only the binding's own namespace is read, while limits count the pods of all that it reaches.
+  const isPartial = it.namespaceSelector !== undefined && targetState?.found;
   printFields({
     Binding: `${it.namespace}/${it.name} (class ${it.className})`,
     State: {
       text: it.reason + (it.suspended ? ', suspended' : ''),
       tone: it.ready ? 'good' : 'bad',
     },
-    Target: `${it.covers} (${describeState(targetState)})`,
+    Target: `${it.covers} (${describeState(targetState)}${isPartial ? ' in its own namespace' : ''})`,
     Namespaces: describeNamespaces(it),
     Workloads: it.podSelector && describeWorkloads(targetState),
     'Pods waiting': someOf(targetState?.waitingPods ?? []),

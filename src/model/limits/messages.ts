@@ -29,6 +29,10 @@ export function refusalsNote(entries: LimitEnforcement[] = []): string {
   return names.length > 0 ? ` These limits of the plan refuse new pods: ${names.join(', ')}.` : '';
 }
 
+/** For usage that is above a limit only until rollouts and scale-downs have finished. */
+export const PASSING_ADVICE =
+  'The usage will be within the limits once the workloads have finished rolling out or scaling down, so no pod is refused for this. If a rollout hangs, mend it or roll it back.';
+
 export const OVER_ADVICE = 'Scale down, or change to a larger plan. No running pod is stopped.';
 
 export function withinMessage(plan: string): string {

@@ -10,7 +10,13 @@ import {
 } from '../../crds/status.ts';
 import type { Binding } from '../objects/binding.ts';
 import { enforceLimits, enforcementDeadlines, graceEnd } from './enforcement.ts';
-import { OVER_ADVICE, overMessage, unmeasuredMessage, withinMessage } from './messages.ts';
+import {
+  OVER_ADVICE,
+  overMessage,
+  PASSING_ADVICE,
+  unmeasuredMessage,
+  withinMessage,
+} from './messages.ts';
 import type { Usage } from './usage.ts';
 
 /** A rollout's extra pod is usually gone by then, so it raises no warning, event or alert. */
@@ -39,8 +45,12 @@ export function reportLimits(
   const over = usages.filter(({ limit, used }) => used > limit.max);
   const isOver = over.length > 0;
   const isRefusing = over.some((it) => refusedFrom(it) === 'now');
+  const isPassing = over.every((it) => it.limit.max > 0 && !it.isOverWithoutRollouts);
   const sentences = isOver
-    ? [...over.map((it) => overMessage(plan, it, refusedFrom(it))), OVER_ADVICE]
+    ? [
+        ...over.map((it) => overMessage(plan, it, refusedFrom(it))),
+        isPassing ? PASSING_ADVICE : OVER_ADVICE,
+      ]
     : [withinMessage(plan)];
   return {
     limits: usages.map(({ limit: { name, unit, max }, used }) => ({ name, unit, used, max })),

@@ -3,12 +3,13 @@ import type { Limit } from '../../crds/plans.ts';
 import { matchesSelector } from '../../crds/selector.ts';
 import { groupBy } from '../../text/group-by.ts';
 import type { Pod } from '../objects/pod.ts';
+import type { Workload } from '../objects/workload.ts';
 
 export interface Usage {
   limit: Limit;
   /** In the limit's unit. */
   used: number;
-  /** Whether the usage is above `max` even without the extra pods of rollouts. Only that is enforced. */
+  /** Whether the usage will still be above `max` when rollouts and scale-downs have finished. Only that is enforced. */
   isOverWithoutRollouts: boolean;
   hasPods: boolean;
   /** With the unit CPU, the pods that count as nothing because they have no CPU limit or request. */
@@ -58,17 +59,24 @@ export class UsageMeter {
   #counted = new Set<Pod>();
 
   /** `pods` are all the pods that the binding covers now. */
-  measure(limits: readonly Limit[], pods: readonly Pod[]): Usage[] {
+  measure(
+    limits: readonly Limit[],
+    pods: readonly Pod[],
+    workloadOf: (pod: Pod) => Workload | undefined = () => undefined,
+  ): Usage[] {
     if (limits !== this.#limits) {
       this.#limits = limits;
       this.#tallies = limits.map((limit) => new Tally(limit));
       this.#counted = new Set();
     }
     if (limits.length > 0) this.#catchUp(pods);
+    let cached: Pod[] | undefined;
+    const wanted = (): Pod[] =>
+      (cached ??= pods.flatMap((pod) => asWanted(pod, workloadOf(pod)) ?? []));
     return this.#tallies.map(({ limit, used, unmeasured, pods: count }) => ({
       limit,
       used,
-      isOverWithoutRollouts: used > limit.max && usedWithoutRollouts(limit, pods) > limit.max,
+      isOverWithoutRollouts: used > limit.max && usedWithoutRollouts(limit, wanted()) > limit.max,
       hasPods: count > 0,
       unmeasured,
     }));
@@ -86,6 +94,22 @@ export class UsageMeter {
     else this.#counted.delete(pod);
     for (const tally of this.#tallies) tally.count(pod, sign);
   }
+}
+
+/**
+ * The pod as its workload now wants it: with less CPU, or not at all. A buyer who is above a limit
+ * may need a new pod in order to get below it, and to refuse that pod would keep them above for good:
+ * - A StatefulSet that is scaled down removes db-3 only once a missing db-0 is back.
+ * - A rollout to smaller pods stops a large one only once a small one is ready.
+ */
+function asWanted(pod: Pod, workload: Workload | undefined): Pod | undefined {
+  if (!workload) return pod;
+  const { kind, name, firstOrdinal, replicas, nextMilliCpu = Infinity } = workload;
+  if (kind === 'StatefulSet') {
+    const ordinal = Number(pod.name.slice(`${name}-`.length));
+    if (ordinal < firstOrdinal || ordinal >= firstOrdinal + replicas) return undefined;
+  }
+  return nextMilliCpu < pod.milliCpu ? { ...pod, milliCpu: nextMilliCpu } : pod;
 }
 
 /**

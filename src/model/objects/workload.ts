@@ -4,6 +4,7 @@ import { PODS, REPLICA_SETS, type KubeObject, type Resource } from '../../kube/r
 import type { Stored } from '../../controller/store.ts';
 import { MAX_SEATS, type TargetKind } from '../../crds/names.ts';
 import type { Labels, Selector } from '../../crds/selector.ts';
+import { milliCpuOf } from './cpu.ts';
 import { carriesGate, isRequired, wasGated, type Pod } from './pod.ts';
 
 export const TARGET_RESOURCES: Record<TargetKind, Resource> = {
@@ -26,6 +27,7 @@ export const CONTROLLER_KINDS: ControllerKind[] = ['Deployment', 'StatefulSet', 
 export interface RawWorkload extends KubeObject {
   spec?: {
     replicas?: number;
+    paused?: boolean;
     selector: Selector;
     template: { metadata?: { labels?: Labels }; spec?: V1PodSpec };
     strategy?: Strategy;
@@ -36,6 +38,7 @@ export interface RawWorkload extends KubeObject {
   status?: {
     observedGeneration?: number;
     replicas?: number;
+    updatedReplicas?: number;
     conditions?: { type: string; status: string }[];
     currentNumberScheduled?: number;
     updatedNumberScheduled?: number;
@@ -65,6 +68,11 @@ export interface Workload extends Stored {
    * only while the earlier ones are Ready.
    */
   isOrdered: boolean;
+  /**
+   * While it has pods of an earlier template to replace, the CPU that its template gives a new pod.
+   * Absent if the template names none, since a LimitRange may then give the pod any amount.
+   */
+  nextMilliCpu?: number;
   selector: Selector | undefined;
   /** The labels of its pod template. */
   podLabels?: Labels;
@@ -104,6 +112,7 @@ export function toWorkload(kind: ControllerKind, raw: RawWorkload): Workload | u
     maxSurge: typeof surge === 'number' ? surge : Math.ceil((parseInt(surge) * replicas) / 100),
     firstOrdinal: spec?.ordinals?.start ?? 0,
     isOrdered: kind === 'StatefulSet' && spec?.podManagementPolicy !== 'Parallel',
+    nextMilliCpu: isRollingOut(raw) ? milliCpuOf(spec?.template.spec) || undefined : undefined,
     selector: spec?.selector,
     podLabels,
     hasGate: carriesGate(spec?.template.spec),
@@ -112,11 +121,19 @@ export function toWorkload(kind: ControllerKind, raw: RawWorkload): Workload | u
   };
 }
 
+function isRollingOut({ spec, status = {} }: RawWorkload): boolean {
+  const updated = status.updatedReplicas ?? status.updatedNumberScheduled ?? 0;
+  return !spec?.paused && updated < (status.replicas ?? status.currentNumberScheduled ?? 0);
+}
+
 /** Whether one of `POD_MAKERS` may have pods to make. */
 export function lacksPods({ metadata, spec, status = {} }: RawWorkload): boolean {
   const { desiredNumberScheduled: nodes, currentNumberScheduled, updatedNumberScheduled } = status;
   if (metadata.deletionTimestamp) return false;
   if (status.observedGeneration !== metadata.generation) return true;
+  // A StatefulSet that is scaled down keeps its surplus pods until it has made those that it lacks.
+  if (spec?.podManagementPolicy === 'OrderedReady' && (status.replicas ?? 0) > (spec.replicas ?? 1))
+    return true;
   if (nodes === undefined) return (status.replicas ?? 0) < (spec?.replicas ?? 1);
   return Math.min(currentNumberScheduled ?? 0, updatedNumberScheduled ?? 0) < nodes;
 }

@@ -82,7 +82,7 @@ export function deriveStatus(
   const selector = spec.podSelector && formatSelector(spec.podSelector);
   const locked = seats.filter((seat) => coverage.isLicensed(seat.number, now)).length;
   const plan = isFree ? spec.freePlan : commonPlan(spec, facts, now);
-  const usages = meter.measure(plan?.limits ?? [], desired.pods);
+  const usages = meter.measure(plan?.limits ?? [], desired.pods, desired.workloadOfPod);
   const limits = plan && reportLimits(binding, plan.name, usages, now);
   if (enforced) enforced.message += refusalsNote(limits?.enforcement);
   const overLimit =

@@ -121,6 +121,56 @@ test.concurrent(
 );
 
 test.concurrent(
+  'a StatefulSet that has lost its first pod can still be scaled down to the limit',
+  withPolicy(async (s) => {
+    const names = async () => (await s.pods()).live.map(({ metadata }) => metadata.name).sort();
+    await s.create(workload({ kind: 'StatefulSet', replicas: 4 }));
+    await s.untilPods(4);
+    await s.create(product());
+    await untilRefuses(s, 'app');
+    await s.remove('Pod', 'app-0');
+    await exhaustBackOff(
+      { access: s.cluster, namespace: s.namespace },
+      ['statefulsets'],
+      'app=app',
+    );
+    await s.patch('StatefulSet', 'app', { spec: { replicas: 2 } });
+    await eventually(async () => expect(await names()).toEqual(['app-0', 'app-1']));
+  }),
+);
+
+test.concurrent(
+  'a buyer above a CPU limit can roll out pods that fit',
+  withPolicy(async (s) => {
+    const sized = (cpu) => {
+      const deployment = databases(1);
+      deployment.spec.template.spec.containers[0].resources.limits = { cpu };
+      return deployment;
+    };
+    await s.create(sized('20'));
+    await s.untilPods(1);
+    await s.create(product());
+    expect(await untilRefuses(s, 'app')).toContain('The limit size');
+    await s.patch('Deployment', 'app', { spec: sized('16').spec });
+    await s.until(({ status }) =>
+      expect(status.limits).toContainEqual({ name: 'size', unit: 'CPU', used: 16, max: 16 }),
+    );
+  }),
+);
+
+test.concurrent(
+  'status says that it lists only the pods of its own namespace',
+  withPolicy(async (s) => {
+    const reaching = product({ mode: 'Audit' });
+    reaching.spec.namespaceSelector = { matchLabels: { tenant: s.namespace } };
+    await s.create(reaching, databases(1));
+    await s.untilPods(1);
+    const args = ['status', 'app', '-n', s.namespace, `--kubeconfig=${s.cluster.kubeconfig}`];
+    expect((await licenselock(args)).stdout).toContain('(1 pod in its own namespace)');
+  }),
+);
+
+test.concurrent(
   'under Audit a limit is counted and reported, and at rest nothing is written',
   withPolicy(async (s) => {
     await s.create(databases(3));

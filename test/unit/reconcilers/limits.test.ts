@@ -2,8 +2,10 @@ import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { UsageMeter } from '../../../src/model/limits/usage.ts';
 import { milliCpuOf, parseMilliCpu } from '../../../src/model/objects/cpu.ts';
+import { toWorkload } from '../../../src/model/objects/workload.ts';
 import { transitions } from '../../../src/reconcilers/bindings/notices.ts';
 import { UsagePace } from '../../../src/reconcilers/bindings/usage-pace.ts';
+import { workload } from '../../support/manifests.ts';
 import { conditionOf } from '../../support/status-rules.ts';
 import { lockStatus, NOW, podOf, timeAt } from './builders.ts';
 import { ANSWERED, HELD, play, SELECTOR } from './deriving.ts';
@@ -131,6 +133,40 @@ describe('counting', () => {
     const usage = measure(limit, all);
     expect(usage.used).toBeGreaterThan(usage.limit.max);
     expect(usage.isOverWithoutRollouts).toBe(isOver);
+  });
+
+  const ROLLING = { replicas: 2, updatedReplicas: 0 };
+  test.each([
+    ['a StatefulSet that is scaled down to max', 'StatefulSet', { replicas: 3 }, false],
+    ['a StatefulSet that is scaled down too little', 'StatefulSet', { replicas: 4 }, true],
+    ['a StatefulSet whose ordinals start at 1', 'StatefulSet', { replicas: 4, start: 1 }, true],
+    ['a StatefulSet that moves to later ordinals', 'StatefulSet', { replicas: 3, start: 2 }, false],
+    ['a rollout to pods that fit', 'Deployment', { cores: '600m', status: ROLLING }, false],
+    ['a rollout to pods that do not fit', 'Deployment', { cores: '700m', status: ROLLING }, true],
+    ['a paused rollout', 'Deployment', { cores: '600m', status: ROLLING, paused: true }, true],
+    ['a rollout to pods that name no CPU', 'Deployment', { status: ROLLING }, true],
+    [
+      'pods that were resized above their template',
+      'Deployment',
+      { cores: '600m', status: { replicas: 5, updatedReplicas: 5 } },
+      true,
+    ],
+    [
+      "a DaemonSet's rollout to pods that fit",
+      'DaemonSet',
+      { cores: '600m', status: { currentNumberScheduled: 5, updatedNumberScheduled: 1 } },
+      false,
+    ],
+  ])('with five cores in use of three, whether %s is enforced', (_, kind, given, isOver) => {
+    const { replicas = 5, start, cores, paused, status } = given;
+    const raw = workload({ kind, name: 'db', replicas, spec: { paused, ordinals: { start } } });
+    Object.assign(raw.spec.template.spec.containers[0], cpu(cores));
+    const [usage] = new UsageMeter().measure(
+      [{ ...DATABASES, unit: 'CPU' }],
+      pods(5).map((it) => ({ ...it, milliCpu: 1000 })),
+      () => toWorkload(kind, { ...raw, status }),
+    );
+    expect([usage.used, usage.isOverWithoutRollouts]).toEqual([5, isOver]);
   });
 });
 
@@ -301,6 +337,13 @@ describe('reporting', () => {
     expect(conditionOf(steps[2], 'OverLimit').message).toBe(
       `The limit db of the plan standard allows 3 pods, and 4 are in use. New pods of this limit will be refused from ${timeAt(HOUR)}. Scale down, or change to a larger plan. No running pod is stopped.`,
     );
+  });
+
+  test("a rollout's extra pod is no reason to scale down or to buy more", () => {
+    const [it] = play({ ...START, pods: [...revision('old', 3), ...revision('new', 1)] });
+    const { message } = conditionOf(it, 'OverLimit');
+    expect(message).toContain('4 are in use. The usage will be within the limits once');
+    expect(message).not.toContain('larger plan');
   });
 
   test('pods with no CPU limit or request are named', () => {
