@@ -13,7 +13,11 @@ const RETRY: Backoff = { firstMs: 50, maxMs: 30_000 };
 /** What happens next. A reconcile that throws is retried with backoff. */
 export type Result =
   | { next: 'on-change' }
-  /** The object changed during the reconcile. Try again soon, with backoff, and log no error. */
+  /**
+   * Nothing is wrong, but the work could not be finished: for example, the object changed during
+   * the reconcile, or this replica is not the leader. Try again soon, with backoff, and log no
+   * error.
+   */
   | { next: 'retry' }
   | { next: 'after'; ms: number };
 

@@ -37,7 +37,10 @@ export interface Chart {
   key: string;
   /** The version of licenselock that the chart depends on already, if any. */
   previous: string | undefined;
-  /** Packaged copies of our chart, as `helm dependency update` leaves them. */
+  /**
+   * Packaged copies of our chart in charts/, as `helm dependency update` leaves them. `init`
+   * deletes them when it writes its unpacked copy, or Helm would find two versions of our chart.
+   */
   archives: string[];
   /** Dependencies that are turned off and missing from charts/. Helm refuses to render without them. */
   unfetched: string[];

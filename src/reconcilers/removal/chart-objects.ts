@@ -56,7 +56,9 @@ export const CHART_OBJECTS = {
   markerRole: object('Role', rbac('roles'), '-removal'),
   lease: object('Lease', LEASES),
 
-  // These objects exist only with certain values.
+  // The chart creates the objects below only if its Helm values ask for them. Helm keeps such an
+  // object even when an upgrade turns it off, so the operator then deletes it (`isDropped` in
+  // plan.ts).
   key: object('Secret', SECRETS, '-key'),
   networkPolicy: object('NetworkPolicy', NETWORK_POLICIES),
   emulator: object('Deployment', DEPLOYMENTS, '-emulator'),

@@ -42,7 +42,10 @@ export interface CheckResult extends Pick<
    * that a check needs.
    */
   outcome: Outcome | undefined;
-  /** By seat, the subscriptions that the buyer unlinked and that are not to be locked again. */
+  /**
+   * By seat, the subscriptions that the buyer unlinked in the console. Only a binding with
+   * `driftPolicy: Report` has any: it leaves them unlocked, where the default locks them again.
+   */
   unlinked: Map<number, string>;
 
   // The rest comes only from a check that has just been made.

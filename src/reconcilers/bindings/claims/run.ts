@@ -69,7 +69,9 @@ export async function checkClaim(check: Check, obstacle?: Problem): Promise<Fres
     const tokenProblem = mayClaim ? await findClaims(check, progress, secret) : undefined;
     const verified = await verifyClaims(check, progress, secret?.token);
     const { lock, subscription, unlinked } = verified ?? {};
-    // A fault of the Secret itself is found with no call. Any other problem is the service's answer.
+    // A Secret that is missing or unreadable says nothing about the purchase. Any other problem
+    // with the token is a verdict on it: the service refused it, or it is for a plan that the
+    // binding does not accept.
     const secretProblem = secret?.kind === 'token' ? undefined : secret?.problem;
     const wasRefused = tokenProblem !== undefined && tokenProblem !== secretProblem;
     const is = (verified ?? progress.rejectedToken ?? wasRefused) ? 'answered' : 'not-asked';
