@@ -91,7 +91,9 @@ function planChange(
   warning: string | undefined,
 ): Notice[] {
   if (plan === was || (!was && !lapses?.some((lapse) => lapse.templateId))) return [];
-  const note = `The plan is now ${plan ?? 'unset'}${was ? `, and was ${was}` : ''}.`;
+  const note = plan
+    ? `The plan is now ${plan}${was ? `, and was ${was}` : ''}.`
+    : `The plan ${was ?? ''} no longer applies.`;
   return [{ type: warning ? 'Warning' : 'Normal', reason: 'PlanChanged', note: warning ?? note }];
 }
 

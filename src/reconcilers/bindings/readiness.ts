@@ -4,6 +4,7 @@ import type { Degraded } from '../../cluster/writes.ts';
 import { isObserved, isPerPod, isReplacement, isTerminating } from '../../model/objects/binding.ts';
 import { describeTarget } from '../../model/targets/target.ts';
 import { acceptsSubscription, count, problem, type Problem } from '../../model/license/problems.ts';
+import { toSet } from '../../model/license/advice.ts';
 import type { Coverage } from '../../model/license/coverage.ts';
 import { namesSubscription } from '../../model/license/free-plan.ts';
 import { describeFreePlan, fallbackNote, trialProblem } from './free-plan-messages.ts';
@@ -15,6 +16,13 @@ import type { Desired } from '../../model/desired.ts';
  * through an outage, because only a new answer can take them back.
  */
 const LEARNT = UNLICENSED_REASONS.filter((reason) => READY[reason].source === 'service');
+
+/** The reasons of Ready that say that the named subscription is over, or gone. */
+const ENDED: ReadyReason[] = [
+  'SubscriptionExpired',
+  'SubscriptionInactive',
+  'SubscriptionNotFound',
+];
 
 export interface Readiness {
   reason: ReadyReason;
@@ -76,7 +84,9 @@ export function readinessOf(
 
   const learnt = LEARNT.includes(reason) ? found : undefined;
   const notes =
-    circumstances(desired, coverage, now) + fallbackNote(binding, coverage, reason, now);
+    circumstances(desired, coverage, now) +
+    paidLockNote(desired, reason, result.locks) +
+    fallbackNote(binding, coverage, reason, now);
   return { reason, message: message + notes, learnt };
 }
 
@@ -94,6 +104,22 @@ function circumstances(desired: Desired, coverage: Coverage, now: number): strin
       : '';
   const rollout = isRollingOut(desired) ? ' A rollout is waiting for seats.' : '';
   return rollout + (extraSeat ? ` There are more seats than replicas: ${extraSeat}.` : '');
+}
+
+/**
+ * A `helm rollback` can bring back the ID of a subscription that has ended, while the binding still
+ * has the lock on the one that was bought after it. The advice to buy another would make the buyer
+ * pay twice.
+ */
+function paidLockNote({ binding }: Desired, reason: ReadyReason, locks: LockStatus[] = []): string {
+  const named = binding.spec.subscription.instanceId;
+  if (!named || !ENDED.includes(reason)) return '';
+  const paid = locks.find(
+    (it) => it.valid && !it.claimed && it.instanceId !== named && acceptsSubscription(binding, it),
+  );
+  return paid
+    ? ` Subscription ${paid.instanceId} is paid for and locked here already. To keep it and buy nothing, ${toSet(binding, 'subscription.instanceId', paid.instanceId)}.`
+    : '';
 }
 
 function outageProblem(

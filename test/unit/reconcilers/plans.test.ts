@@ -59,7 +59,7 @@ test('the plan lasts through the grace period, even with the lock gone, and each
   expect(seen).toEqual([
     [PRO_KEYS, undefined, undefined],
     [PRO_KEYS, timeAt(3600), undefined],
-    [PRO_KEYS, undefined, 'The plan is now unset, and was pro.'],
+    [PRO_KEYS, undefined, 'The plan pro no longer applies.'],
     [
       { plan: 'basic', 'entitlement.maxUsers': '50', 'entitlement.trial': '' },
       undefined,

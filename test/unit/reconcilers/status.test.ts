@@ -90,6 +90,13 @@ test.each([
     says: 'stays licensed by the lock that it has',
   },
   {
+    when: 'a rollback names the ended subscription again, and the new one is still locked',
+    was: { locks: [lockStatus('sub2')] },
+    outcome: EXPIRED,
+    is: notReady('SubscriptionExpired', 'Verified:Checked'),
+    says: 'To keep it and buy nothing, set spec.subscription.instanceId to sub2.',
+  },
+  {
     when: 'the target is missing',
     was: HELD,
     outcome: ANSWERED,
