@@ -260,7 +260,7 @@ export const ENFORCED = {
     bypassed: true,
     meaning:
       "The admission policy is absent, or does not reach the binding's namespaces or resources",
-    advice: "Upgrade the operator's release, as the message says",
+    advice: '[Restore the policy](enforcement.md#restore-the-policy), or follow the message',
   },
 } as const satisfies Record<string, EnforcedRow>;
 

@@ -106,14 +106,17 @@ const degraded = ({ status, reason, message }: Condition, names: string): Findin
 
 const unenforced = ({ reason, message }: Condition, names: string): Finding | false =>
   isUnenforced(reason) &&
-  warning('Bindings', `Pods start unchecked under ${names}: ${reason}.`, message);
+  warning('Bindings', `A lapse is not fully enforced for ${names}: ${reason}.`, message);
 
 /** A refused pod does not exist, so it cannot be found waiting. The binding's decision is reported instead. */
 function refusing(bindings: Binding[]): Finding[] {
   const refusers = bindings
     .filter(enforces)
     .filter(({ status }) => refusesPods(status))
-    .filter(({ status }) => conditionOf(status, 'Enforced')?.reason !== 'PolicyMissing');
+    .filter(({ status }) => {
+      const enforced = conditionOf(status, 'Enforced');
+      return enforced?.reason !== 'PolicyMissing' || enforced.status === 'True';
+    });
   const whatOf = ({ spec: { enforcement } }: Binding): string =>
     enforcement.resources ? `objects of ${someOf(enforcement.resources)}` : 'pods';
   return [...groupBy(refusers, whatOf)].map(([what, group]) =>

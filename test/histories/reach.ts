@@ -83,6 +83,8 @@ class ReachHistory {
       for (const [n, namespace] of this.namespaces.entries())
         if (await refusal(this.cluster, namespace, pod({ labels: this.labels }))) refusing.push(n);
       assert.deepEqual(this.#saidToRefuse(), refusing, 'Enforced says where pods are refused');
+      const isEnforced = conditionOf(this.binding, 'Enforced').status === 'True';
+      assert.equal(isEnforced, refusing.length > 0, 'Enforced is True if any pod is refused');
       this.#checkReason();
       await this.#checkPods(refusing);
     }, PATIENCE);

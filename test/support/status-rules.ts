@@ -10,7 +10,7 @@ const REASONS = {
   Ready: splitBy(READY, 'licensed'),
   Verified: splitBy(VERIFIED, 'verified'),
   Enforced: {
-    True: ['Gating', 'Evicting', 'GateMissing'],
+    True: ['Gating', 'Evicting', 'GateMissing', 'PolicyMissing'],
     False: Object.keys(ENFORCED).filter((reason) => !['Gating', 'Evicting'].includes(reason)),
   },
   Expiring: { True: ['EndsSoon'], False: [] },

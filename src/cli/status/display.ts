@@ -106,19 +106,20 @@ function describeEnforcement({ mode, method, enforceAfter }: Summary): string {
   return [`${mode}, by ${method}`, dated(enforceAfter)].filter(Boolean).join(', from ');
 }
 
-const lacksPolicy = ({ conditions }: Summary): boolean =>
-  conditions.some(({ type, reason }) => type === 'Enforced' && reason === 'PolicyMissing');
-
-const UNREFUSED: Cell = {
-  text: 'should be refused, but the admission policy is missing',
-  tone: 'warning',
-};
+/** What becomes of new pods or objects in a lapse, if the admission policy is missing wholly or in part. */
+function describePolicyGap({ conditions }: Summary): Cell {
+  const gap = conditions.find((it) => it.type === 'Enforced' && it.reason === 'PolicyMissing');
+  if (!gap) return undefined;
+  return gap.status === 'True'
+    ? { text: 'are refused, but only where the admission policy reaches', tone: 'bad' }
+    : { text: 'should be refused, but the admission policy is missing', tone: 'warning' };
+}
 
 function describeObjects({ action, allowedUntil }: Enforcement, it: Summary): Cell {
   const resources = `of ${someOf(it.resources ?? [])}`;
   if (action === 'Allow')
     return `${resources} can be created${allowedUntil ? ` until ${dated(allowedUntil) ?? ''}` : ''}`;
-  return lacksPolicy(it) ? UNREFUSED : { text: `${resources} are refused`, tone: 'bad' };
+  return describePolicyGap(it) ?? { text: `${resources} are refused`, tone: 'bad' };
 }
 
 function describeNewPods(it: Summary): Cell {
@@ -131,7 +132,8 @@ function describePods(enforcement: Enforcement, it: Summary): Cell {
   const { action, method, allowedUntil, bypassedBy } = enforcement;
   if (action === 'Allow')
     return allowedUntil ? `start until ${dated(allowedUntil) ?? ''}` : 'start';
-  if (lacksPolicy(it)) return UNREFUSED;
+  const gap = describePolicyGap(it);
+  if (gap) return gap;
   if (bypassedBy)
     return { text: `should not start, but those of ${someOf(bypassedBy)} do`, tone: 'warning' };
   const held = method === 'AdmissionPolicy' ? 'are refused' : 'wait at the gate unless licensed';

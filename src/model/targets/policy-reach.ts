@@ -32,7 +32,7 @@ export type PolicyView = Pick<ClusterView, 'policies' | 'namespaces'>;
 
 const UPGRADE = "upgrade the operator's Helm release";
 const RESTORE = `To bring it back, ${UPGRADE} with --reuse-values, or apply the operator's manifest again. If no binding in the chart's values has the method AdmissionPolicy, also set admissionPolicy.enabled to true.`;
-const EXTEND = `Put this binding into the chart's values, or set clusterWide to true, and ${UPGRADE}. That also undoes any edit of the policy bindings.`;
+const EXTEND = `If a policy binding was deleted or edited, ${UPGRADE} with --reuse-values. If this LicenseBinding is not in the chart's values, put it there in that upgrade, or set clusterWide to true.`;
 
 /** Returns nothing if the policy covers all that the binding does, or if nothing is known of the policy. */
 export function policyGapOf(view: PolicyView, binding: Binding): PolicyGap | undefined {

@@ -60,12 +60,13 @@ export function describeDecision(
   return { ...intended, reason: 'GateMissing', message };
 }
 
+/** A policy that misses one namespace still refuses pods in the others, so Enforced can be True. */
 function describeGap({ isTotal, cause, fix }: PolicyGap, intended: Enforced): Enforced {
   const effect = isTotal
     ? 'Without a licence, nothing is refused or evicted.'
     : 'Without a licence, only what the policy does cover is refused.';
   const message = `${cause} ${effect} ${fix}`;
-  return { ...intended, reason: 'PolicyMissing', message, holds: false };
+  return { ...intended, reason: 'PolicyMissing', message, holds: intended.holds && !isTotal };
 }
 
 /** For the workloads that got a pod past the admission policy after an eviction. */

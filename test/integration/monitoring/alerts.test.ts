@@ -104,6 +104,15 @@ const FAULTS: Stories = [
     { LicenseWorkloadUnlocked: [10, END], LicensePolicyMissing: [10, END] },
   ],
   [
+    'the policy misses one namespace, and refuses pods in the others',
+    always({ ...expired, enforcement: 0, enforced: 'PolicyMissing', holding: 1 }),
+    {
+      LicenseWorkloadUnlocked: [10, END],
+      LicensePolicyMissing: [10, END],
+      LicenseEnforcementNear: [10, END],
+    },
+  ],
+  [
     'the policy is missing while the binding is licensed',
     always({ enforced: 'PolicyMissing' }),
     { LicensePolicyMissing: [10, END] },
@@ -282,7 +291,8 @@ withPrometheus('an alert says what is wrong, and its first step needs only kubec
     read(always({ degraded: 'SecretBlocked' }), {
       alertname: 'LicenseBindingDegraded',
       labels: { ...labels, reason: 'SecretBlocked' },
-      summary: 'The API server refuses or delays a write by the operator for the binding shop/db (SecretBlocked).',
+      summary:
+        'The API server refuses or delays a write by the operator for the binding shop/db (SecretBlocked).',
       description: `For the API server's reason, run ${describe}.`,
     }),
     read(always({ autoRenew: 0, expiry: DAY }), {

@@ -74,6 +74,16 @@ test.each([
   ]);
 });
 
+test.each([
+  ['False', ['warning']],
+  ['True', ['failed', 'warning']],
+])('in a lapse with Enforced=%s for PolicyMissing, the findings are %j', (isEnforced, results) => {
+  const conditions = [missing[0], condition('Enforced', isEnforced, 'PolicyMissing')];
+  const binding = stored({ spec: { enforcement }, status: { ...holding, conditions } });
+  const findings = judgeBindings([binding], Date.parse(CREATED));
+  expect(findings.map(({ result }) => result).sort()).toEqual(results);
+});
+
 const policy = (className = 'default', status = {}) => ({
   metadata: { name: 'ours', labels: { 'licenselock.dev/class': className } },
   status,

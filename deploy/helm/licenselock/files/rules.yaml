@@ -98,7 +98,8 @@ groups:
             licenselock_binding_deletion_timestamp_seconds{job=~".*licenselock.*"}
           )
       # Nobody is paged when no pod can be harmed, because the target or the admission policy is
-      # missing. Nor is a SaaS vendor paged because a customer's subscription has ended.
+      # missing. A policy that misses only some namespaces does harm: binding_enforced is 1 then.
+      # Nor is a SaaS vendor paged because a customer's subscription has ended.
       - record: licenselock:fault:reported
         labels: { fault: enforcement }
         expr: |
@@ -106,7 +107,7 @@ groups:
             licenselock_binding_enforcement_timestamp_seconds{job=~".*licenselock.*"} < time() + 4 * 3600
             unless on (job, namespace, binding) (
               licenselock_binding_status{reason="TargetNotFound"}
-              or licenselock_binding_enforced{reason="PolicyMissing"}
+              or licenselock_binding_enforced{reason="PolicyMissing"} == 0
               or licenselock_binding_status{reason=~"SubscriptionExpired|SubscriptionInactive"}
               and on (job, namespace, binding) licenselock_binding_info{source="Claim"}
             )
