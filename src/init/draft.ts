@@ -1,6 +1,6 @@
 // Two copies of the vendor's chart in a temporary directory: one as it was found, and one on which
 // the edits are tried. Helm renders the copies, so the real chart is untouched until all is decided.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { copyFiles } from '../lint/chart-tree.ts';
@@ -106,6 +106,19 @@ export class Draft {
   render(install: Install): Promise<RenderedDocument[]> {
     this.#saveEdits();
     return this.#render(this.#edited, install, ['--include-crds']);
+  }
+
+  /**
+   * Renders the edited chart as `helm upgrade` would. If no template asks whether it is an upgrade,
+   * the result would be that of `render`, so nothing is rendered and the list is empty.
+   */
+  async renderUpgrade(install: Install): Promise<RenderedDocument[]> {
+    const asks = (name: string): boolean =>
+      name.startsWith('templates/') &&
+      /\.Is(Upgrade|Install)\b/.test(readFileSync(join(this.#original, name), 'latin1'));
+    if (!this.chart.files.some(asks)) return [];
+    this.#saveEdits();
+    return this.#render(this.#edited, install, ['--is-upgrade']);
   }
 
   /** Renders the edited chart, and parses only what shows its pods' labels and images, and its bindings. */

@@ -40,13 +40,17 @@ export async function judge(
     const values = chart.previous ? [vendors, ours] : [vendors];
     return productsOwn(await draft.renderOriginal({ release, namespace, values }), chart);
   };
-  const [before, after] = await Promise.all([
+  const install = { release, namespace, values: [vendors, ours] };
+  const [before, after, upgraded] = await Promise.all([
     renderOriginal().catch(keepInputError),
-    draft.render({ release, namespace, values: [vendors, ours] }),
+    draft.render(install),
+    // Many charts refuse to render an upgrade without the Secrets of a live release.
+    draft.renderUpgrade(install).catch(keepInputError),
   ]);
 
   const product = productsOwn(after, chart);
-  const notes = checkKey(product, chart);
+  const inUpgrade = upgraded instanceof InputError ? [] : productsOwn(upgraded, chart);
+  const notes = checkKey([...product, ...inUpgrade], chart);
   if (holdsKey(JSON.stringify(ours)) && !after.some(({ text }) => holdsKey(text)))
     notes.push(
       `--values or --set replaces ${chart.key}.credentials.serviceAccountKey, so init could not see whether the chart leaks the buyer's key. Run it once without that value.`,
@@ -111,7 +115,7 @@ function checkKey(product: RenderedDocument[], { key }: Chart): string[] {
       }));
     });
   if (holders.length === 0) return [];
-  const names = holders.map(({ name }) => name).join(', ');
+  const names = [...new Set(holders.map(({ name }) => name))].join(', ');
   const fix = `Where a template writes out all of .Values, leave ours out: write (omit .Values "${key}") instead`;
   if (holders.some(({ kind }) => kind !== 'Secret'))
     throw new InputError(
