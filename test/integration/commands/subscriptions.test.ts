@@ -26,7 +26,7 @@ test(
       ['SUBSCRIPTION', 'PLAN', 'STATE', 'EXPIRES', 'RENEWS', 'LOCKED-TO', 'BINDING'],
       ['sub1', PLAN, 'ACTIVE', END, 'yes', s.resourceId(), `${s.namespace}/app`],
       ['sub2', PLAN, 'ACTIVE', END, 'no', '-', '-'],
-      ['sub3', PLAN, 'PENDING', END, 'no', 'vm [2J 1', '-'],
+      ['sub3', PLAN, 'PENDING', END, 'no', 'vm\uFFFD[2J\uFFFD1', '-'],
     ]);
 
     const json = await call(s, 'subscriptions list', await asReader(s), '-o', 'json');
@@ -34,7 +34,7 @@ test(
     expect(JSON.parse(json.stdout).items).toMatchObject([
       { id: 'sub1', valid: true },
       { id: 'sub2', valid: true, locks: [] },
-      { id: 'sub3', valid: false, locks: [{ resourceId: 'vm [2J 1' }] },
+      { id: 'sub3', valid: false, locks: [{ resourceId: 'vm\uFFFD[2J\uFFFD1' }] },
     ]);
     const rest = ['--transport=rest', `--endpoint=${s.emulator.httpUrl}`];
     const one = await call(s, 'subscriptions get', 'sub1', ...rest);
