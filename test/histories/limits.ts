@@ -5,11 +5,12 @@ import { eventually } from '../cluster/eventually.ts';
 import { followCollection } from '../cluster/kubelet/follow.ts';
 import { installPolicy, pod, refusal, REFUSING } from '../integration/policy/policy.ts';
 import { startEmulator } from '../support/emulator.ts';
-import { binding, CLUSTER_ID, subscription, workload } from '../support/manifests.ts';
-import { scratchFile, startOperator } from '../support/operator.ts';
+import { binding, subscription, workload } from '../support/manifests.ts';
+import { startOperator } from '../support/operator.ts';
 import { checkStatusRules } from '../support/status-rules.ts';
 import { createNamespace } from './namespace.ts';
 import { isLive } from './pods.ts';
+import { operatorFlags, sideBySide } from './side-by-side.ts';
 
 /** The most pods that each plan allows. The product is on `free` while it names no subscription. */
 const MAX = { free: 1, small: 2, large: 3, unlimited: Infinity };
@@ -200,22 +201,8 @@ export async function playLimitHistories(cluster, seeds) {
   const unfollow = followCollection(cluster, namespace.path('LicenseBinding'), async (_, version) =>
     histories.find(({ name }) => name === version.metadata.name)?.see(version),
   );
-  const failures = new Map();
-  const together = (act) =>
-    Promise.all(
-      histories
-        .filter(({ script }) => !failures.has(script.seed))
-        .map((it) => act(it).catch((error) => failures.set(it.script.seed, it.report(error)))),
-    );
-  const flags = [
-    `--kubeconfig=${cluster.kubeconfig}`,
-    `--watch-namespace=${namespace.name}`,
-    `--cluster-id=${CLUSTER_ID}`,
-    `--endpoint=${emulator.grpcUrl}`,
-    `--iam-token-file=${await scratchFile('token', 'operator-token')}`,
-    '--check-interval=24h',
-    '--max-calls-per-second=0',
-  ];
+  const { failures, together } = sideBySide(histories);
+  const flags = await operatorFlags(cluster, namespace, emulator);
 
   let operator;
   try {

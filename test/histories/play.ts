@@ -2,12 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { PrivateNodes } from '../cluster/kubelet/private-nodes.ts';
 import { installPolicy } from '../integration/policy/policy.ts';
 import { startEmulator } from '../support/emulator.ts';
-import { CLUSTER_ID } from '../support/manifests.ts';
-import { scratchFile, startOperator } from '../support/operator.ts';
+import { startOperator } from '../support/operator.ts';
 import { History } from './history.ts';
 import { mirror } from './mirror.ts';
 import { createNamespace } from './namespace.ts';
 import { scriptOf } from './script.ts';
+import { operatorFlags, sideBySide } from './side-by-side.ts';
 
 /** The last step before the kill comes up to this much earlier, so that it is cut off at any stage. */
 const KILL_SPREAD_MS = 1000;
@@ -26,22 +26,8 @@ export async function playPodHistories(cluster, seeds) {
   const stopMirror = mirror(cluster, namespace, histories);
   noteEveryLock(emulator.core, histories);
 
-  const failures = new Map();
-  const together = (act) =>
-    Promise.all(
-      histories
-        .filter(({ script }) => !failures.has(script.seed))
-        .map((it) => act(it).catch((error) => failures.set(it.script.seed, it.report(error)))),
-    );
-  const flags = [
-    `--kubeconfig=${cluster.kubeconfig}`,
-    `--watch-namespace=${namespace.name}`,
-    `--cluster-id=${CLUSTER_ID}`,
-    `--endpoint=${emulator.grpcUrl}`,
-    `--iam-token-file=${await scratchFile('token', 'operator-token')}`,
-    '--check-interval=24h',
-    '--max-calls-per-second=0',
-  ];
+  const { failures, together } = sideBySide(histories);
+  const flags = await operatorFlags(cluster, namespace, emulator);
 
   let operator;
   try {
