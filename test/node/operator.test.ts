@@ -142,12 +142,7 @@ scenario(
       () => expect(node.get(`/api/v1/namespaces/${shop.name}`)).rejects.toThrow('404'),
       PATIENCE,
     );
-    const { stdout } = await node.kubectl([
-      'get',
-      'clusterrolebindings',
-      '-o',
-      'name',
-    ]);
+    const { stdout } = await node.kubectl(['get', 'clusterrolebindings', '-o', 'name']);
     expect(stdout).not.toContain(shop.name);
   },
 );

@@ -15,7 +15,9 @@ export function servePortForwarding(server: Server, { request }: Access): void {
     const url = new URL(upgrade.url!, 'https://kubelet');
     const [, verb, namespace, name] = url.pathname.split('/');
     const port = Number(url.searchParams.get('port'));
-    const pod = await request('GET', `/api/v1/namespaces/${namespace}/pods/${name}`).catch(() => {});
+    const pod = await request('GET', `/api/v1/namespaces/${namespace}/pods/${name}`).catch(
+      () => {},
+    );
     const local = JSON.parse(pod?.metadata.annotations?.[PORTS_ANNOTATION] ?? '{}')[port];
     if (verb !== 'portForward' || !local) return void socket.end('HTTP/1.1 404 Not Found\r\n\r\n');
 

@@ -50,12 +50,15 @@ export async function openShell(buyer: Buyer, variables: Record<string, string> 
    * Runs each `sh` block, and then `afterBlock`. A `text` block must be in the output of the block
    * before it. In a `text` block, "…" stands for what the page leaves out.
    */
-  async function paste(section: string, afterBlock = async (_code: string) => {}): Promise<void> {
+  async function paste(
+    section: string,
+    afterBlock?: (code: string) => Promise<void>,
+  ): Promise<void> {
     let output = '';
     for (const [, , language, code] of section.matchAll(/^( *)```(sh|text)\n([^]*?)^\1```$/gm)) {
       if (language === 'sh') {
         output = await sh(code);
-        await afterBlock(code);
+        await afterBlock?.(code);
       } else {
         for (const part of code.split('…')) expect(comparable(output)).toContain(comparable(part));
       }
