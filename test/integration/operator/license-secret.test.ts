@@ -172,6 +172,8 @@ test.concurrent(
     await untilSecret(s, { ...pro, licensed: false, enforceAfter }, PRO);
     await s.edit({ enforcement: { gracePeriod: '0s' } });
     await untilSecret(s, { plan: null }, PRO);
+    // The event compares two statuses, and the status may be written later than the Secret.
+    await s.until((it) => expect(it.status.plan).toBeUndefined());
 
     await s.edit({ subscription: { instanceId: 'sub2' } });
     await untilSecret(s, { plan: 'basic', licensed: true }, BASIC);
