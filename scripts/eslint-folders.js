@@ -14,7 +14,7 @@ const FOLDERS = `
   reconcilers reconcilers/enforcement
   reconcilers/bindings/check reconcilers/bindings/locks reconcilers/bindings/claims reconcilers/bindings
   reconcilers/removal
-  operator doctor/status doctor/locks doctor lint init verify
+  operator doctor/status doctor/locks doctor helm lint init verify
   cli/output cli cli/locks cli/status cli/program
 `
   .trim()

@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { copyFiles } from '../lint/chart-tree.ts';
 import { textAt, type Manifest } from '../lint/manifests.ts';
 import { changedFiles, oldestMinor, OUR_DIRECTORY, type Chart } from './chart.ts';
-import { runHelm, type HelmOptions } from './helm.ts';
+import { renderWithHelm, type HelmOptions } from './helm.ts';
 import { isCrd, manifestsOf, splitRendered, without, type RenderedDocument } from './rendered.ts';
 
 /** The arguments of one `helm template`. */
@@ -153,7 +153,7 @@ export class Draft {
     });
     const args = ['template', install.release, copy, `--namespace=${install.namespace}`];
     const on = (minor: number): Promise<string> =>
-      runHelm(
+      renderWithHelm(
         helm,
         [...args, ...flags, ...files, ...helmArgs, `--kube-version=1.${minor}.99`],
         this.#running.signal,

@@ -1,6 +1,5 @@
-// Runs the vendor's Helm, and turns its failures into advice.
-import { execFile } from 'node:child_process';
-import { promisify } from 'node:util';
+// Has Helm render the vendor's chart, and turns its failures into advice.
+import { execHelm, HelmError } from '../helm/run.ts';
 import { OLDEST_MINOR } from '../lint/product-chart.ts';
 import { InputError } from '../text/decode.ts';
 import { FETCH } from './dependency.ts';
@@ -12,47 +11,25 @@ export interface HelmOptions {
   helmArgs: string[];
 }
 
-const MAX_OUTPUT_MIB = 64;
 const TIMEOUT_SECONDS = 120;
 
 /** Resolves to what Helm prints. `rename` turns the paths of our copy into those of the vendor's chart. */
-export async function runHelm(
+export async function renderWithHelm(
   helm: string,
   args: string[],
   signal: AbortSignal,
   rename: (message: string) => string,
 ): Promise<string> {
+  const timeout = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
   try {
-    const { stdout } = await promisify(execFile)(helm, args, {
-      maxBuffer: MAX_OUTPUT_MIB * 1024 * 1024,
-      timeout: TIMEOUT_SECONDS * 1000,
-      signal,
-    });
-    return stdout.replaceAll('\r\n', '\n');
+    return await execHelm(helm, args, { signal: AbortSignal.any([signal, timeout]) });
   } catch (cause) {
-    throw new InputError(rename(explain(helm, cause as HelmFailure)), { cause });
+    if (!(cause instanceof HelmError)) throw cause;
+    const message = timeout.aborted
+      ? `Helm did not render the chart within ${TIMEOUT_SECONDS} s. See whether \`helm template\` ends`
+      : `Helm cannot render the chart: ${rename(cause.message)}. ${adviceOn(cause.message)}`;
+    throw new InputError(message, { cause });
   }
-}
-
-interface HelmFailure {
-  code?: unknown;
-  killed?: boolean;
-  stderr?: string;
-  message: string;
-}
-
-function explain(helm: string, { code, killed, stderr, message }: HelmFailure): string {
-  if (code === 'ENOENT')
-    return `${helm} is not on PATH: install Helm 3 or 4, which renders the chart`;
-  if (code === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER')
-    return `the chart renders more than the limit of ${MAX_OUTPUT_MIB} MiB. Turn parts of it off with --set`;
-  if (killed)
-    return `Helm did not render the chart within ${TIMEOUT_SECONDS} s. See whether \`helm template\` ends`;
-  const said = (/^Error: ([^]*)/m.exec(stderr ?? '')?.[1] ?? message)
-    .replace(/Use --debug.*/, '')
-    .replace(/\s+/g, ' ')
-    .trim();
-  return `Helm cannot render the chart: ${said.slice(0, 700).replace(/\.$/, '')}. ${adviceOn(said)}`;
 }
 
 function adviceOn(failure: string): string {

@@ -2,9 +2,10 @@
 // only "timed out waiting for the condition", and it may delete the hook that would have told why.
 import type { V1JobStatus } from '@kubernetes/client-node';
 import { pause } from '../async/pause.ts';
+import { HelmError } from '../helm/run.ts';
 import { pathOf, PODS, type KubeObject } from '../kube/resources.ts';
 import { carriesGate, type RawPod } from '../model/objects/pod.ts';
-import { HelmError, runHelm } from './helm.ts';
+import { runHelm } from './helm.ts';
 import { HOOK_ANNOTATION } from './objects.ts';
 import { lastWordsOf, missingImage, troubledPod } from './obstacles.ts';
 import { controllerOf, PodReader, type LivePod } from './pods.ts';
