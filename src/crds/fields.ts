@@ -35,6 +35,7 @@ export const cloudIdOrEmpty = text(
   100,
   ID_HINT,
 ).trim();
+export const cloudIds = z.array(cloudId).min(1).max(64);
 
 export const duration = text(DURATION_PATTERN, 32, DURATION_HINT);
 

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { keepingEveryKey } from '../text/string-map.ts';
 import {
   celMatches,
-  cloudId,
+  cloudIds,
   duration,
   hasUniqueNames,
   isNotZero,
@@ -65,10 +65,7 @@ const limits = withRules(
 
 const plan = z.object({
   name: planName.describe('What the product calls the plan.'),
-  templateIds: z
-    .array(cloudId)
-    .min(1)
-    .max(64)
+  templateIds: cloudIds
     .optional()
     .describe(
       'The Marketplace plans that this entry stands for. An entry without templateIds matches every plan, so put it last.',

@@ -1,6 +1,6 @@
 // spec.subscription: where a binding's licence comes from.
 import * as z from 'zod';
-import { cloudId, cloudIdOrEmpty, objectName, secretKey } from './fields.ts';
+import { cloudId, cloudIdOrEmpty, cloudIds, objectName, secretKey } from './fields.ts';
 import { withMaxEntries, withRules } from './rules.ts';
 
 const claim = withRules(
@@ -62,18 +62,12 @@ export const subscription = withRules(
         'A pool: take free subscriptions from this folder. Needs productIds or templateIds.',
       ),
     claim: claim.optional(),
-    productIds: z
-      .array(cloudId)
-      .min(1)
-      .max(64)
+    productIds: cloudIds
       .optional()
       .describe(
         'Accept subscriptions to these products, on any plan. That includes private offers and plans added later.',
       ),
-    templateIds: z
-      .array(cloudId)
-      .min(1)
-      .max(64)
+    templateIds: cloudIds
       .optional()
       .describe(
         'Accept subscriptions on these plans, as well as those of productIds. With neither list, a subscription to any product is accepted.',
