@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { filesOfChart } from '../lint/chart-tree.ts';
+import { filesOfChart, isArchiveOf } from '../lint/chart-tree.ts';
 import { isRecord, listAt, parsePath } from '../lint/documents.ts';
 import { parseHelmignore, type IgnoreRules } from '../lint/helmignore.ts';
 import { textAt } from '../lint/manifests.ts';
@@ -141,10 +141,6 @@ function subchartsIn(directory: string): string[] {
   if (!statSync(home).isDirectory())
     throw new InputError(`${home} must be a directory: move it away`);
   return readdirSync(home);
-}
-
-function isArchiveOf(name: string, file: string): boolean {
-  return file.startsWith(name) && /^-v?\d+\.\d+\.\d+.*\.tgz$/.test(file.slice(name.length));
 }
 
 function unfetchedOf(requirements: YamlFile, values: YamlFile, charts: string[]): string[] {

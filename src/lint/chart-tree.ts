@@ -79,6 +79,11 @@ export function copyFiles(from: string, to: string, files = filesOfChart(from)):
   }
 }
 
+/** Whether `file`, such as db-1.2.3.tgz, is what `helm package` makes of the chart `name`. */
+export function isArchiveOf(name: string, file: string): boolean {
+  return file.startsWith(name) && /^-v?\d+\.\d+\.\d+.*\.tgz$/.test(file.slice(name.length));
+}
+
 export function readChartFile(path: string): Buffer {
   return readable(path, () => readFileSync(path));
 }

@@ -39,6 +39,8 @@ export const RULES = {
   'kubernetes-version': 'warning',
   'unknown-field': 'warning',
   'chart-address': 'warning',
+  'missing-dependency': 'warning',
+  'unquoted-tag': 'warning',
   'weak-field': 'warning',
   'example-id': 'warning',
   'no-adoption': 'warning',

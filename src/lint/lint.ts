@@ -40,7 +40,7 @@ export async function lint(input: LintInput): Promise<Report> {
     const workloads = release.coverage.map(({ workload }) => workload);
     if (specification && values)
       findings.push(...checkProduct({ specification, values, chart }, workloads));
-    if (hasChart) findings.push(...checkPackage(dirname(product.values)));
+    if (hasChart) findings.push(...checkPackage(dirname(product.values), chart));
   }
   return toReport(release, findings, skipped);
 }

@@ -22,7 +22,9 @@ const UNLISTED = 'Marketplace publishes only the images that are listed';
 export function checkImages(product: Product, workloads: Workload[]): Finding[] {
   const missing = unlisted(product);
   return [
-    ...product.images.flatMap((it) => [...floatingTag(it, product), ...foreign(it, product)]),
+    ...product.images.flatMap((it) =>
+      [floatingTag, unquotedTag, foreign].flatMap((check) => check(it, product)),
+    ),
     ...product.ours.flatMap((it) => staleImage(it, product)),
     ...missing.map((image) => {
       const message = `${UNLISTED}, and ${namePathOf(image)} is not. Add ${formatImage(image)}, or empty that value if no pod uses it.`;
@@ -52,6 +54,15 @@ function floatingTag(image: Image, { files: { values } }: Product): Finding[] {
   if (tag && tag !== 'latest') return [];
   const problem = 'Marketplace needs the tag of each image to be set here, and not to "latest"';
   return [fieldFinding('image-tag', values, path, problem)];
+}
+
+/** Only a warning: the number no longer shows how it was written, and `tag: 16` does no harm. */
+function unquotedTag({ tag }: Image, { files: { values } }: Product): Finding[] {
+  const path = parsePath(tag ?? '');
+  const value = valueAt(values.value, path);
+  if (typeof value !== 'number') return [];
+  const problem = `is read as the number ${value}. Put it in quotes, since Helm turns a tag such as 1.10 into 1.1, and 20240101 into 2.0240101e+07`;
+  return [fieldFinding('unquoted-tag', values, path, problem)];
 }
 
 function foreign(image: Image, { chart, files: { values } }: Product): Finding[] {

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
-import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { lint } from '../../../src/lint/lint.ts';
 import { binding, directory, GATED, saved, toYaml, workload } from './objects.ts';
 
@@ -44,6 +44,8 @@ test.each([
   ['a value left to our defaults', same, swap(/^ +clusterId: ''\n/m, ''), ['unknown-value']],
   ['our image left out', swap(/ +- registry: licenselock(.*\n){3}/, ''), same, ['image-not-listed']],
   ['the tag latest', same, swap(/tag: \S+/, 'tag: latest'), ['image-tag']],
+  ['a tag that is read as a number', same, swap(/tag: \S+/, 'tag: 1.10'), ['unquoted-tag']],
+  ['the same tag in quotes', same, swap(/tag: \S+/, "tag: '1.10'"), []],
   ['an empty tag', same, swap(/tag: \S+/, "tag: ''"), ['image-tag']],
   ['a full name with a port and no tag', swap('    images:\n', '$&      - full: tool\n'), (text) => `${text}tool: host:5000/tool`, ['image-tag', 'outside-registry']],
   ['an image in no known form', swap('name_without_registry: image', 'name: image'), same, ['invalid-product']],
@@ -125,6 +127,21 @@ test.each([
   expect(JSON.stringify(findings)).not.toContain('hunter2');
 });
 
+const OUR_CHART = 'charts/licenselock/Chart.yaml';
+
+/** Lints the example in a directory of its own. A file that is given as `undefined` is left out. */
+async function lintChartWith(files) {
+  const home = mkdtempSync(join(directory, 'chart'));
+  const usual = { 'Chart.yaml': chart, 'values.yaml': values, [OUR_CHART]: 'name: licenselock' };
+  for (const [name, content] of Object.entries({ ...usual, ...files })) {
+    if (content === undefined) continue;
+    mkdirSync(dirname(join(home, name)), { recursive: true });
+    writeFileSync(join(home, name), content);
+  }
+  const product = { specification: saved(specification), values: join(home, 'values.yaml') };
+  return (await lint({ paths: [], product })).findings;
+}
+
 test.each([
   ['the example', same, []],
   ['another version', swap(/^version: .*/m, 'version: 9.0.0'), ['stale-version']],
@@ -132,12 +149,7 @@ test.each([
   ['a newer Kubernetes', swap('>=1.30', '>=1.33'), ['kubernetes-version']],
   ['an OCI dependency', swap('file://../..', 'oci://host'), ['oci-dependency']],
 ])('the Chart.yaml beside the values: %s', async (_, edit, expected) => {
-  const home = mkdtempSync(join(directory, 'chart'));
-  writeFileSync(join(home, 'Chart.yaml'), edit(chart));
-  writeFileSync(join(home, 'values.yaml'), values);
-  const product = { specification: saved(specification), values: join(home, 'values.yaml') };
-
-  const { findings } = await lint({ paths: [], product });
+  const findings = await lintChartWith({ 'Chart.yaml': edit(chart) });
 
   expect(findings.map(({ rule }) => rule)).toEqual(expected);
 });
@@ -158,13 +170,13 @@ test.each([
   ["a README's sample", { 'README.md': keyWith('...') }, []],
   ["a certificate's key", { 'tls.key': `-----BEGIN PRIVATE KEY-----\n${BODY}` }, []],
   ['a .helmignore that Helm refuses', { '.helmignore': '**/a' }, ['unreadable']],
+  ['no copy of our chart', { [OUR_CHART]: undefined }, ['missing-dependency']],
+  ['a copy that .helmignore leaves out', { '.helmignore': 'charts/' }, ['missing-dependency']],
+  ['a packed copy', { [OUR_CHART]: undefined, 'charts/licenselock-0.4.0.tgz': '' }, []],
+  ['a copy in a directory of another name', { [OUR_CHART]: undefined, 'charts/licensing/Chart.yaml': 'name: licenselock' }, []],
+  ['another chart in the place of ours', { [OUR_CHART]: 'name: db' }, ['missing-dependency']],
 ])("the chart's other files: %s", async (_, files, expected) => {
-  const home = mkdtempSync(join(directory, 'chart'));
-  const all = { 'Chart.yaml': chart, 'values.yaml': values, ...files };
-  for (const [name, content] of Object.entries(all)) writeFileSync(join(home, name), content);
-  const product = { specification: saved(specification), values: join(home, 'values.yaml') };
-
-  const { findings } = await lint({ paths: [], product });
+  const findings = await lintChartWith(files);
 
   expect(findings.map(({ rule }) => rule)).toEqual(expected);
   expect(JSON.stringify(findings)).not.toContain(BODY);
