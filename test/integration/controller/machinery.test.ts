@@ -85,9 +85,9 @@ test.concurrent(
     const { client, proxy } = await setUp();
     await client.get('/version');
     proxy.stallOpen();
-    await expect(client.get('/version', { deadlineMs: 200 })).rejects.toMatchObject({
+    await expect(client.get('/version', { deadlineMs: 1000 / 3 })).rejects.toMatchObject({
       status: undefined,
-      message: expect.stringContaining('no answer'),
+      message: expect.stringContaining('no answer in 0.3 s'),
     });
     expect(await client.get('/version')).toHaveProperty('gitVersion');
   },

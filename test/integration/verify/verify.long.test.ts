@@ -183,6 +183,21 @@ scenario(
   },
 );
 
+scenario('blames the chart at step 1, not the binding, if an object of it is refused', async () => {
+  const refused = deployment('sensor', { dnsPolicy: 'Sometimes' });
+
+  const { failure } = await verify(
+    productWith({ objects: [deployment('web'), refused], bindings: { web: {} } }),
+  );
+
+  expect(failure).toMatchObject({
+    step: 1,
+    message: expect.stringContaining('dnsPolicy'),
+    fix: expect.stringContaining('Mend the chart'),
+  });
+  expect(failure.message).not.toMatch(/binding/i);
+});
+
 scenario(
   'fails at step 2 if the selector covers nothing, and --keep leaves the release',
   async () => {
