@@ -1,5 +1,6 @@
 import { isMap, isNode, isScalar, isSeq } from 'yaml';
 import type * as z from 'zod';
+import { readQuickly } from '../text/yaml-quick.ts';
 import { YamlError, YamlReader, type YamlDocument } from '../text/yaml.ts';
 import { finding, type Finding, type Location, type Rule } from './finding.ts';
 import { PIECE_LENGTH } from './outline.ts';
@@ -60,7 +61,7 @@ type Parse = (text: string, atLine: (line: number) => Location) => (Document | F
 
 /**
  * A syntax tree takes about a hundred times the memory of its text, and is needed only to find the line
- * of a finding. So a short text's tree is dropped, and the text is parsed again when a line is asked for.
+ * of a finding. So a short text's tree is not kept, and the text is parsed again when a line is asked for.
  */
 function parserOf(reader: YamlReader): Parse {
   let last: { text: string; documents: YamlDocument[] } | undefined;
@@ -68,14 +69,24 @@ function parserOf(reader: YamlReader): Parse {
     if (last?.text !== text) last = { text, documents: reader.documents(text) };
     return last.documents;
   };
-  return (text, atLine) =>
-    reader.documents(text).map((yaml, index) => {
+  return (text, atLine) => {
+    const value = text.length > PIECE_LENGTH ? undefined : readQuickly(text);
+    if (value) {
+      const find = (): YamlDocument | undefined => parseAgain(text)[0];
+      return [{ value, locate: locator(find, firstLineOfContent(text), text, atLine) }];
+    }
+    return reader.documents(text).map((yaml, index) => {
       const result = readDocument(yaml, text, atLine);
       if (!('value' in result)) return result;
       const kept = text.length > PIECE_LENGTH ? yaml : undefined;
       const find = (): YamlDocument | undefined => kept ?? parseAgain(text)[index];
       return { value: result.value, locate: locator(find, lineOf(yaml, text, []), text, atLine) };
     });
+  };
+}
+
+function firstLineOfContent(text: string): number {
+  return text.slice(0, text.search(/^(?!---$) *[^\s#]/m)).split('\n').length;
 }
 
 function locator(

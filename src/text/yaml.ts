@@ -1,5 +1,6 @@
-// The only place that parses YAML. It bounds the time and the memory that a text can cost, and its
-// errors never quote the text, because kubeconfigs and rendered charts hold secrets.
+// Parses all YAML, but for the ordinary text that yaml-quick.ts takes off it. It bounds the time and
+// the memory that a text can cost. Its errors never quote the text, because kubeconfigs and rendered
+// charts hold secrets.
 import {
   isAlias,
   isCollection,
