@@ -87,11 +87,12 @@ const childrenOf = (pid) => proc(pid, `task/${pid}/children`).split(' ').filter(
 const megabytes = (pid, field) =>
   Number(new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(proc(pid, 'status'))?.[1] ?? 0) / 1024;
 
-/** CPU time includes Helm's. Memory is sampled every 20 ms, for the program and for the largest Helm. */
+/** The CPU time includes Helm's. Memory is sampled every 20 ms, for the program and for the largest Helm. */
 async function measure(...args) {
   const command = [process.execPath, join(root, 'dist/licenselock.cjs'), ...args];
   const script = '"$@" >/dev/null 2>&1; echo $?; times';
   const env = { ...process.env, PATH: home + delimiter + process.env.PATH };
+  const began = performance.now();
   const shell = spawn('bash', ['--norc', '-c', script, '-', ...command], { env });
   let [output, own, helms] = ['', 0, 0];
   shell.stdout.on('data', (chunk) => (output += chunk));
@@ -103,15 +104,16 @@ async function measure(...args) {
   }, 20);
   await once(shell, 'close');
   clearInterval(sampler);
+  const seconds = (performance.now() - began) / 1000;
   const [code, , times] = output.split('\n');
   const cpu = [...times.matchAll(/(\d+)m([\d.]+)s/g)].reduce(
     (sum, [, m, s]) => sum + m * 60 + +s,
     0,
   );
-  return `${code} | ${cpu.toFixed(1)} s | ${own.toFixed(0)} MB | ${helms ? `${helms.toFixed(0)} MB` : '-'}`;
+  return `${code} | ${seconds.toFixed(1)} s | ${cpu.toFixed(1)} s | ${own.toFixed(0)} MB | ${helms ? `${helms.toFixed(0)} MB` : '-'}`;
 }
 
-console.log('| Chart | Command | Exit code | CPU | Memory | Helm |\n|-|-|-|-|-|-|');
+console.log('| Chart | Command | Exit code | Time | CPU | Memory | Helm |\n|-|-|-|-|-|-|-|');
 for (const shape of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SHAPES)) {
   for (const bytes of [500_000, 5_000_000]) {
     const chart = join(home, `${shape}-${bytes}`);
@@ -131,6 +133,7 @@ for (const shape of process.argv.length > 2 ? process.argv.slice(2) : Object.key
 
     row('init', await measure('init', chart, '--product-id=f2e0bench', `--registry=${REGISTRY}`));
     if (shape === 'too-large') continue;
+    row('init again', await measure('init', chart));
     const [out, trial] = [`${chart}-rendered`, join(chart, 'values-emulator.yaml')];
     await run(helm, ['template', 'acme', chart, `--values=${trial}`, `--output-dir=${out}`]);
     const product = [`--product=${chart}/product.yaml`, `--values=${chart}/values.yaml`];

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { DNS_SUBDOMAIN } from '../crds/fields.ts';
 import type { Selector } from '../crds/selector.ts';
 import { init, MissingFlagError, type InitResult } from '../init/init.ts';
-import { namespaceFor } from '../init/judge.ts';
+import { namespaceFor } from '../init/renderings.ts';
 import type { Offer, Plan } from '../init/offer.ts';
 import { parseSelector } from '../init/selector.ts';
 import { describeSideEffect } from '../init/side-effects.ts';

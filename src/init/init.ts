@@ -17,6 +17,7 @@ import { checkGitignore } from './gitignore.ts';
 import type { HelmOptions } from './helm.ts';
 import { judge } from './judge.ts';
 import { addOffer } from './offer.ts';
+import { renderAfter, renderBefore } from './renderings.ts';
 import type { SideEffect } from './side-effects.ts';
 import {
   createSpecification,
@@ -74,6 +75,7 @@ export async function init(options: InitOptions): Promise<InitResult> {
       ...updateImageTag(chart, version),
     ];
     draft.create(ourChart);
+    const before = renderBefore(draft, release);
     const licensing = await addLicensing(draft, version, options);
     notes.push(...licensing.notes, ...addOffer(chart, options));
     addEmulatorValues(chart);
@@ -82,9 +84,12 @@ export async function init(options: InitOptions): Promise<InitResult> {
       addValues(chart, FORM_VALUES);
       createSpecification(chart, registry ?? posix.dirname(ourImage(chart, version)));
     }
-    const untraced = await addImages(draft, licensing.rendering);
     ignoreInPackage(chart);
-    const verdict = await judge(draft, release, licensing.choseSelector);
+    // Listing the images seldom changes values.yaml, so the result is rendered at the same time.
+    const [early, earlyValues] = [renderAfter(draft, release), chart.values.text];
+    const untraced = await addImages(draft, licensing.rendering);
+    const after = chart.values.text === earlyValues ? early : renderAfter(draft, release);
+    const verdict = await judge(chart, release, { ...before, ...after }, licensing.choseSelector);
     notes.push(
       ...unheeded(chart, productId, registry),
       ...verdict.notes,

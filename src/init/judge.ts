@@ -1,4 +1,4 @@
-// Judges the edited chart before anything is written, by rendering it as a buyer will install it.
+// Judges the edited chart before anything is written, by how it renders for a buyer.
 // What would break the install or harm the buyer is refused. The rest is reported.
 import { formatSelector, matchesSelector, type Selector } from '../crds/selector.ts';
 import { isBinding } from '../lint/bindings.ts';
@@ -9,11 +9,12 @@ import type { Manifest } from '../lint/manifests.ts';
 import type { Report } from '../lint/report.ts';
 import { InputError } from '../text/decode.ts';
 import { someOf } from '../text/names.ts';
-import { holdsKey, licensingAnswers, vendorAnswers } from './answers.ts';
+import { holdsKey } from './answers.ts';
 import { OUR_NAME, type Chart } from './chart.ts';
-import { NOTES_TEMPLATE, type Draft } from './draft.ts';
+import { NOTES_TEMPLATE } from './draft.ts';
 import { adviseOnOperator } from './operator-advice.ts';
 import { isCrd, manifestsOf, without, type RenderedDocument } from './rendered.ts';
+import { namespaceFor, type After, type Before } from './renderings.ts';
 import { licensedWorkloads } from './selector.ts';
 import { findSideEffects, type SideEffect } from './side-effects.ts';
 
@@ -28,25 +29,16 @@ const RENDERED = 'helm template';
 
 /** `choseSelector` says that init found the pod selector itself, and so has to answer for it. */
 export async function judge(
-  draft: Draft,
+  chart: Chart,
   release: string,
+  renderings: Before & After,
   choseSelector: boolean,
 ): Promise<Verdict> {
-  const { chart } = draft;
   const namespace = namespaceFor(release);
-  const [vendors, ours] = [vendorAnswers(chart), licensingAnswers(chart.values.get(), chart.key)];
-  // A chart that is not a product yet has never been installed with our values.
-  const renderOriginal = async (): Promise<RenderedDocument[]> => {
-    const values = chart.previous ? [vendors, ours] : [vendors];
-    return productsOwn(await draft.renderOriginal({ release, namespace, values }), chart);
-  };
-  const install = { release, namespace, values: [vendors, ours] };
-  const [before, after, upgraded] = await Promise.all([
-    renderOriginal().catch(keepInputError),
-    draft.render(install),
-    // Many charts refuse to render an upgrade without the Secrets of a live release.
-    draft.renderUpgrade(install).catch(keepInputError),
-  ]);
+  const { ours } = renderings;
+  const after = await renderings.installed;
+  if (after instanceof InputError) throw after;
+  const [before, upgraded] = await Promise.all([renderings.rendered, renderings.upgraded]);
 
   const product = productsOwn(after, chart);
   const inUpgrade = upgraded instanceof InputError ? [] : productsOwn(upgraded, chart);
@@ -68,21 +60,10 @@ export async function judge(
     return { sideEffects: [], notes, lint: report };
   }
   const objects = product.filter((it) => !isNotes(it));
-  return {
-    sideEffects: await findSideEffects(before, objects, renderOriginal),
-    notes,
-    lint: report,
-  };
-}
-
-/** A release's name may have dots, and a namespace's name may not. */
-export function namespaceFor(release: string): string {
-  return release.replaceAll('.', '-');
-}
-
-function keepInputError(error: unknown): InputError {
-  if (error instanceof InputError) return error;
-  throw error;
+  const sideEffects = await findSideEffects(productsOwn(before, chart), objects, async () =>
+    productsOwn(await renderings.again(), chart),
+  );
+  return { sideEffects, notes, lint: report };
 }
 
 function isOurTemplate(template: string, { name, key }: Chart): boolean {
