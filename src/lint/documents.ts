@@ -17,15 +17,6 @@ export interface Document {
 
 const UNRENDERED = 'holds a Go template: render the chart first, with `helm template`';
 
-/** Mistakes that come with YAML pasted from a web page. The parser's own message would not name them. */
-const PASTING_SLIPS: [RegExp, string][] = [
-  [/^```/m, 'This line is a Markdown code fence, which is not YAML: remove it.'],
-  [
-    /^ *(?:[\w./-]+:|-)?\u00A0/m,
-    'This line has a no-break space where YAML needs an ordinary one: retype it.',
-  ],
-];
-
 /** Each document is parsed by itself, so that an open quote in one cannot swallow the next. */
 export function parseDocuments(text: string, file: string, findings: Finding[]): Document[] {
   let reader: YamlReader;
@@ -138,10 +129,6 @@ function readDocument(
     if (!(error instanceof YamlError)) throw error;
     const location = atLine(error.line ?? 1);
     if (error.kind !== 'syntax') return finding('unreadable', location, `Here ${error.problem}.`);
-    for (const [pattern, message] of PASTING_SLIPS) {
-      const slip = pattern.exec(text);
-      if (slip) return finding('unreadable', at(slip.index), message);
-    }
     return finding('unreadable', location, `This is ${error.problem}.`);
   }
 }

@@ -100,12 +100,12 @@ export class YamlReader {
     const end = part.trimEnd().length;
     const fault: Fault = (kind, problem, offset) =>
       new YamlError(this.#file, kind, problem, lineAt(Math.min(offset, end)));
-    return trees.map((tree) => ({ tree, lineAt, read: () => this.#read(tree, fault) }));
+    return trees.map((tree) => ({ tree, lineAt, read: () => this.#read(tree, part, fault) }));
   }
 
-  #read(tree: Document.Parsed, fault: Fault): unknown {
+  #read(tree: Document.Parsed, text: string, fault: Fault): unknown {
     const [error] = tree.errors;
-    if (error) throw fault('syntax', invalid(error.code), error.pos[0]);
+    if (error) throw pastingSlip(text, fault) ?? fault('syntax', invalid(error.code), error.pos[0]);
     const undo: (() => void)[] = [];
     try {
       this.#expandAliases(tree, fault, undo);
@@ -168,6 +168,20 @@ type Fault = (kind: YamlError['kind'], problem: string, offset: number) => YamlE
 /** Made from the library's error code. The library's message may quote the line. */
 function invalid(code: string): string {
   return `not valid YAML (${code.toLowerCase().replaceAll('_', ' ')})`;
+}
+
+/** Mistakes that come with YAML pasted from a web page. The library's error code would not name them. */
+const PASTING_SLIPS: [RegExp, string][] = [
+  [/^```/m, 'a Markdown code fence: remove it'],
+  [/^ *(?:[\w./-]+:|-)?\u00A0/m, 'a no-break space in place of an ordinary one: retype it'],
+];
+
+function pastingSlip(text: string, fault: Fault): YamlError | undefined {
+  for (const [pattern, cause] of PASTING_SLIPS) {
+    const offset = text.search(pattern);
+    if (offset >= 0) return fault('syntax', `not valid YAML (${cause})`, offset);
+  }
+  return undefined;
 }
 
 function refuseRepeatedKey(node: Node, fault: Fault): void {

@@ -67,3 +67,10 @@ test('gives each alias its own copy, and leaves the aliases in the tree for a la
   expect(value.b).not.toBe(value.a);
   expect(document!.tree.toString()).toBe(text);
 });
+
+test.each([
+  ['```yaml\na: 1\n```\n', /line 1 is not valid YAML \(a Markdown code fence/],
+  ['a: 1\nb:\u00A02\nc: 3\n', /line 2 is not valid YAML \(a no-break space/],
+])('a slip of pasting is named: %j', (text, message) => {
+  expect(() => readYaml(text, 'a.yaml')).toThrow(message);
+});
