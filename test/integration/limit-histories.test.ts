@@ -2,7 +2,7 @@ import { expect, test } from '@jest/globals';
 import { sharedCluster } from '../cluster/shared.ts';
 import { playLimitHistories } from '../histories/limits.ts';
 
-const SEEDS = Array.from({ length: Number(process.env.LIMIT_HISTORIES ?? 8) }, (_, seed) => seed);
+const SEEDS = Array.from({ length: 8 }, (_, seed) => seed);
 
 test('a buyer within the limits is never refused, while plans change and pods come and go', async () => {
   const failures = await playLimitHistories(sharedCluster(), SEEDS);

@@ -1,7 +1,8 @@
-// npm run test:soak [-- --histories N --pod-histories N --reach-histories N --seed N --no-crashes]
+// npm run test:soak [-- --histories N --pod-histories N --reach-histories N --limit-histories N --seed N --no-crashes]
 import { parseArgs } from 'node:util';
 import { prepare } from '../cluster/prepare.ts';
 import { sharedCluster } from '../cluster/shared.ts';
+import { playLimitHistories } from '../histories/limits.ts';
 import { playPodHistories } from '../histories/play.ts';
 import { playReachHistory } from '../histories/reach.ts';
 import { startApiServer } from './api-server.ts';
@@ -12,6 +13,7 @@ import { LARGE, playSituation } from './situations.ts';
 /** Each batch gets a new API server, since namespaces are never cleaned up. */
 const BATCH = 2000;
 const POD_BATCH = 100;
+const LIMIT_BATCH = 16;
 const REACH_BATCH = 4;
 
 const { values } = parseArgs({
@@ -19,6 +21,7 @@ const { values } = parseArgs({
     histories: { type: 'string', default: '100000' },
     'pod-histories': { type: 'string', default: '1000' },
     'reach-histories': { type: 'string' },
+    'limit-histories': { type: 'string' },
     seed: { type: 'string', default: '1000' },
     'no-crashes': { type: 'boolean' },
   },
@@ -36,45 +39,32 @@ function report(seeds, held, played, total) {
   console.log(`${seeds} ${held ? 'held' : 'FAILED'}: ${played} of ${total}, ${seconds} s`);
 }
 
-/** With the real controllers. Each history has a seed of its own. */
-async function soakPods(firstSeed, total) {
+/**
+ * With the real controllers. Each history has a seed of its own. `play` takes a batch of seeds, and
+ * resolves to a Map from each seed that failed to its report.
+ */
+async function soakOnCluster(kind, play, batch, firstSeed, total) {
   if (total === 0) return;
   const cluster = await prepare();
   for (let played = 0; played < total;) {
-    const length = Math.min(POD_BATCH, total - played);
+    const length = Math.min(batch, total - played);
     const seeds = Array.from({ length }, (_, n) => firstSeed + played + n);
-    const failures = await playPodHistories(sharedCluster(), seeds);
+    const failures = await play(sharedCluster(), seeds);
     for (const [seed, failure] of failures) {
       console.error(failure);
-      repeats.push(`--seed ${seed} --pod-histories 1 --histories 0 --no-crashes`);
+      const others = kind === 'pod' ? '' : '--pod-histories 0 ';
+      repeats.push(`--seed ${seed} --${kind}-histories 1 ${others}--histories 0 --no-crashes`);
     }
     played += length;
-    report(`Pod seeds ${seeds[0]} to ${seeds.at(-1)}`, failures.size === 0, played, total);
+    report(`The ${kind} seeds ${seeds[0]} to ${seeds.at(-1)}`, failures.size === 0, played, total);
   }
   await cluster?.stop();
 }
 
 /** Each of these has an operator of its own, so only a few are played at once. */
-async function soakReach(firstSeed, total) {
-  if (total === 0) return;
-  const cluster = await prepare();
-  for (let played = 0; played < total;) {
-    const length = Math.min(REACH_BATCH, total - played);
-    const seeds = Array.from({ length }, (_, n) => firstSeed + played + n);
-    const failures = await Promise.all(
-      seeds.map((seed) => playReachHistory(sharedCluster(), seed)),
-    );
-    for (const [n, failure] of failures.entries()) {
-      if (!failure) continue;
-      console.error(failure);
-      repeats.push(
-        `--seed ${seeds[n]} --reach-histories 1 --pod-histories 0 --histories 0 --no-crashes`,
-      );
-    }
-    played += length;
-    report(`Reach seeds ${seeds[0]} to ${seeds.at(-1)}`, !failures.some(Boolean), played, total);
-  }
-  await cluster?.stop();
+async function playReachHistories(cluster, seeds) {
+  const reports = await Promise.all(seeds.map((seed) => playReachHistory(cluster, seed)));
+  return new Map(seeds.map((seed, n) => [seed, reports[n]]).filter(([, failure]) => failure));
 }
 
 /** On a simulated clock. Each batch has one seed. */
@@ -111,12 +101,12 @@ async function soakCrashes() {
 
 const [seed, podHistories, histories] = ['seed', 'pod-histories', 'histories'].map(count);
 if (!values['no-crashes']) await soakCrashes();
-await soakPods(seed, podHistories);
-// Unless told otherwise, one for every twenty pod histories.
-const reachHistories = values['reach-histories']
-  ? count('reach-histories')
-  : Math.floor(podHistories / 20);
-await soakReach(seed, reachHistories);
+// Unless told otherwise, there is one of the other kinds for every twenty pod histories.
+const countOrShare = (flag) => (values[flag] ? count(flag) : Math.floor(podHistories / 20));
+const [reaches, limits] = ['reach-histories', 'limit-histories'].map(countOrShare);
+await soakOnCluster('pod', playPodHistories, POD_BATCH, seed, podHistories);
+await soakOnCluster('reach', playReachHistories, REACH_BATCH, seed, reaches);
+await soakOnCluster('limit', playLimitHistories, LIMIT_BATCH, seed, limits);
 await soakLocks(seed, histories);
 for (const flags of repeats) console.error(`To repeat: npm run test:soak -- ${flags}`);
 process.exitCode = repeats.length > 0 ? 1 : 0;

@@ -9,8 +9,16 @@ export const REFUSING = { mode: 'Gate', method: 'AdmissionPolicy' };
 export const isPolicy = ({ apiVersion }: Json) =>
   ADMISSION.endsWith(apiVersion) && apiVersion !== 'v1';
 
-export async function render(namespace: string, values: object, ...flags: string[]) {
-  const args = ['template', 'licenselock', CHART, `--namespace=${namespace}`, ...flags];
+export const render = (namespace: string, values: object, ...flags: string[]) =>
+  renderChart(CHART, namespace, values, ...flags);
+
+export async function renderChart(
+  chart: string,
+  namespace: string,
+  values: object,
+  ...flags: string[]
+) {
+  const args = ['template', 'licenselock', chart, `--namespace=${namespace}`, ...flags];
   const credentials = { existingSecret: { name: 'key' } };
   return parseObjects((await helm('helm3', args, { values: { credentials, ...values } })).stdout);
 }
