@@ -71,6 +71,8 @@ const measures = {
       releaseSeconds: 'Deletion to all released (s)',
       releaseCpu: "… the operator's CPU (s)",
       releaseServerCpu: "… the API server's CPU (s)",
+      releaseRequests: '… requests to the API server for each',
+      releaseCalls: '… calls to the License Manager for each',
     },
   },
   gates: {

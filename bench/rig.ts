@@ -80,6 +80,8 @@ export async function withRig(size, measure) {
       create: (path, count, make) => inParallel(count, (n) => request('POST', path, make(n))),
       /** Writes that the API server has counted, its own Lease aside. */
       writes: (resources = 'licensebindings|events|secrets|pods') => sum(writesTo(resources)),
+      /** Reads and writes of bindings and events. Unlike a time, this does not vary with the machine. */
+      requests: () => sum(/^apiserver_request_total{.*resource="(licensebindings|events)"/),
       serverCpuSeconds: () => sum(/^process_cpu_seconds_total /),
     });
     const most = (read) => {

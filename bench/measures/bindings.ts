@@ -90,6 +90,7 @@ export const thousand = (name, size) =>
 
     const gone = await observe(rig, BINDINGS, isGone);
     const [serverAtRest, cpuAtRest] = [await rig.serverCpuSeconds(), operator.cpuSeconds()];
+    const [requestsAtRest, callsAtRest] = [await rig.requests(), await countCalls(rig)];
     const began = performance.now();
     await inParallel(size, (n) => rig.request('DELETE', `${BINDINGS}/app${n}`));
     const releaseSeconds = ((await gone.until(size)) - began) / 1000;
@@ -97,6 +98,10 @@ export const thousand = (name, size) =>
     const releaseServerCpu = await serverSince(serverAtRest);
     gone.close();
     await expectLocks(rig, 0);
+    await untilQuiet(rig);
+    // The deletions themselves are the benchmark's requests.
+    const releaseRequests = ((await rig.requests()) - requestsAtRest - size) / size;
+    const releaseCalls = ((await countCalls(rig)) - callsAtRest) / size;
     await operator.stop();
     return {
       lockSeconds,
@@ -105,6 +110,8 @@ export const thousand = (name, size) =>
       releaseSeconds,
       releaseCpu,
       releaseServerCpu,
+      releaseRequests,
+      releaseCalls,
       thousandMemory,
     };
   });

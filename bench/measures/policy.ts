@@ -3,17 +3,26 @@ import assert from 'node:assert/strict';
 import { REFUSING_LABEL } from '../../src/crds/names.ts';
 import { MERGE_PATCH } from '../../src/kube/client.ts';
 import { eventually } from '../../test/cluster/eventually.ts';
-import { createPolicies, pod, REFUSING, render } from '../../test/integration/policy/policy.ts';
+import { CHART } from '../../test/integration/helm/helm.ts';
+import { RELEASED, released } from '../../test/integration/helm/releases.ts';
+import {
+  createPolicies,
+  pod,
+  REFUSING,
+  renderChart,
+} from '../../test/integration/policy/policy.ts';
 import { percentile } from '../report.ts';
 import { BINDINGS, inParallel, selectorAt, withRig } from '../rig.ts';
 
 const podsIn = (namespace) => `/api/v1/namespaces/${namespace}/pods`;
 const podOf = (n) => pod({ name: undefined, generateName: 'pod-', labels: { product: `app${n}` } });
 
-export const policy = (_contender, size) =>
+export const policy = (name, size) =>
   withRig(0, async (rig) => {
     await rig.request('POST', '/api/v1/namespaces', { metadata: { name: 'unwatched' } });
-    await createPolicies(rig, await render('default', { admissionPolicy: { enabled: true } }));
+    const chart = RELEASED.includes(name) ? (await released(name)).chart : CHART;
+    const values = { admissionPolicy: { enabled: true } };
+    await createPolicies(rig, await renderChart(chart, 'default', values));
     const bind = (n) => rig.request('POST', BINDINGS, selectorAt(n, { enforcement: REFUSING }));
     /** What the operator writes. */
     async function decide(n, action) {
