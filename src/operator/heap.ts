@@ -16,16 +16,24 @@ const SLACK_BYTES = 2 * 2 ** 20;
 const SMALL_BYTES = 40 * 2 ** 20;
 
 /**
- * Keeps the memory low. An operator is idle nearly all the time, but V8 would keep the heap that
- * its start or one burst of work needed. These settings work in a running process, so users need to
- * pass no flag to Node.
+ * Makes V8 collect garbage early, where it would otherwise grow the heap. On a machine with much
+ * memory, that halves the peak of `init` on a large chart. These settings work in a running
+ * process, so users need to pass no flag to Node.
  */
-export function keepHeapSmall(): void {
-  setFlagsFromString('--heap-growing-percent=30 --expose-gc');
+export function growHeapSlowly(): void {
+  setFlagsFromString('--heap-growing-percent=30');
   // A limit on the space for new objects can be given only at the start, as the image does.
   const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
   if (!/semi[-_]space/.test(flags)) setFlagsFromString('--semi-space-growth-factor=1');
+}
 
+/**
+ * Keeps the operator's memory low. An operator is idle nearly all the time, but V8 would keep the
+ * heap that its start or one burst of work needed.
+ */
+export function keepHeapSmall(): void {
+  growHeapSlowly();
+  setFlagsFromString('--expose-gc');
   const collect = runInNewContext('gc') as (options: object) => void;
   const size = (): number => getHeapStatistics().total_physical_size;
   let [before, settled, notBefore] = [performance.eventLoopUtilization(), 0, 0];

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { keepHeapSmall } from '../../operator/heap.ts';
+import { growHeapSlowly, keepHeapSmall } from '../../operator/heap.ts';
 import { execute } from './program.ts';
 import { endOnSignalsInContainer } from './signals.ts';
 
@@ -11,6 +11,7 @@ const name = basename(script).startsWith('kubectl-') ? 'kubectl licenselock' : '
 // This must run before the operator's code is loaded. Loading it with V8's default settings would
 // grow the heap, and that memory is never given back.
 if (args[0] === 'run') keepHeapSmall();
+else if (args[0] === 'init' || args[0] === 'lint') growHeapSlowly();
 
 // `licenselock status | head` closes the pipe early, and that is no failure.
 process.stdout.on('error', () => undefined);
