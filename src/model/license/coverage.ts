@@ -90,9 +90,10 @@ export function holdsPods(binding: Binding, now: number): boolean {
   if (decision.action !== 'Allow') return true;
   // An Allow can be out of date: the operator may have been down when the grace period ended.
   if (Date.parse(decision.allowedUntil ?? '') <= now) return true;
-  // After a rollback, version 0.2 updates the locks and Ready, but leaves the stored Allow as it is.
-  const ready = conditionOf(status, 'Ready');
-  return ready?.status === 'False' && ready.reason !== 'TargetNotFound' && isClosed();
+  // An Allow does not always mean a licence. The admission policy allows pods while the target is
+  // missing, since a refused pod is lost, but a gated pod can wait for the first check. And after a
+  // rollback, version 0.2 updates the locks and Ready, but leaves the stored Allow as it is.
+  return conditionOf(status, 'Ready')?.status === 'False' && isClosed();
 }
 
 /**

@@ -19,6 +19,23 @@ const purchase = (s, options = { instanceId: 'sub1' }) =>
 const replaceToken = (s, next) => s.patch('Secret', 'purchase', { data: next.data });
 
 test.concurrent(
+  'under the admission policy too, a gated pod waits until a token has been accepted',
+  scenario({}, async (s) => {
+    await s.create(claiming());
+    await s.edit({ enforcement: { mode: 'Gate', method: 'AdmissionPolicy' } });
+    await s.until(({ status }) => expect(status.enforcement).toMatchObject({ action: 'Allow' }));
+    const madeUp = `e30.${Buffer.from('{"product_instance_id":"x"}').toString('base64url')}.c2ln`;
+    await s.create(secret('purchase', { token: madeUp }), workload({ replicas: 1, gated: true }));
+    await s.ready('ClaimRejected');
+    await s.untilPods(0, 1);
+
+    await replaceToken(s, purchase(s));
+    await s.recheck();
+    await s.untilPods(1);
+  }),
+);
+
+test.concurrent(
   'claims once, before the target exists, and says what remains at deletion',
   scenario({}, async (s) => {
     await s.create(purchase(s), claiming());

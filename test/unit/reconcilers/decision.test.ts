@@ -79,6 +79,8 @@ test.each([
   ['Hold for an earlier spec', { ...HELD, observedGeneration: 0, enforcement: { action: 'Hold' } }, false],
   ['Allow that 0.2 left as it was through a lapse', { ...lapsed(-HOUR), enforcement: { action: 'Allow' }, conditions: [conditionAt('Ready', 'False', 'SubscriptionExpired')] }, true],
   ['the same within the grace period', { ...lapsed(-1), enforcement: { action: 'Allow' }, conditions: [conditionAt('Ready', 'False', 'SubscriptionExpired')] }, false],
+  ['Allow for a target that is missing', { enforcement: { action: 'Allow' }, conditions: [conditionAt('Ready', 'False', 'TargetNotFound')] }, true],
+  ['the same while its lock is kept', { ...HELD, enforcement: { action: 'Allow' }, conditions: [conditionAt('Ready', 'False', 'TargetNotFound')] }, false],
   ['no status', {}, true],
   ['a lock from 0.2', HELD, false],
   ['a grace period from 0.2', lapsed(-1), false],
