@@ -8,9 +8,11 @@ import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const TENANT = readFileSync(new URL('../claim.yaml', import.meta.url), 'utf8');
-const PATIENCE_MS = 30_000;
+const PATIENCE_MS = Number(process.env.PATIENCE_MS ?? 30_000);
 /** Reasons that pass with no help. */
 const PASSING = ['TargetNotFound', 'SubscriptionPending', 'Unverified'];
+/** Labels a binding until its first claim. `kubectl get licb -l signing-up` lists abandoned visits. */
+const SIGNING_UP = 'signing-up';
 
 /** Put your own sign-in here. This trusts a proxy in front, which must set the header itself. */
 function customerOf(request) {
@@ -30,15 +32,21 @@ async function land(name, token) {
   const secret = { apiVersion: 'v1', kind: 'Secret', metadata: { name: `${name}-purchase` } };
   await apply(JSON.stringify({ ...secret, stringData: { token } }));
   const tenant = TENANT.replaceAll('customer-42', name);
-  const isNew = !(await kubectl(['get', `licensebinding/${name}`, '--ignore-not-found']));
-  if (isNew) await apply(tenant);
-  const { status, reason } = await check(name);
+  const binding = `licensebinding/${name}`;
+  if (!(await kubectl(['get', binding, '--ignore-not-found']))) {
+    await apply(tenant);
+    await kubectl(['label', binding, '--overwrite', `${SIGNING_UP}=true`]);
+  }
+  const { metadata, status, reason } = await check(binding);
   if (!reason) return [202, 'Your purchase is being set up. Reload this page in a minute.'];
 
   await kubectl(['delete', 'secret', secret.metadata.name, '--ignore-not-found']);
-  if (reason === 'Locked') return [303, `/tenants/${name}`];
   // A claim cannot be undone, so a binding that has made one is never thrown away.
-  if (isNew && !status.claim) await kubectl(['delete', '--ignore-not-found', '-f=-'], tenant);
+  if (metadata.labels?.[SIGNING_UP]) {
+    if (status.claim) await kubectl(['label', binding, `${SIGNING_UP}-`]);
+    else await kubectl(['delete', '--ignore-not-found', '-f=-'], tenant);
+  }
+  if (reason === 'Locked') return [303, `/tenants/${name}`];
   return [
     403,
     `This purchase cannot be used (${reason}). Open the product from Marketplace again.`,
@@ -46,17 +54,16 @@ async function land(name, token) {
 }
 
 /** Asks for a check, and waits for its answer. With no answer in time, there is no reason. */
-async function check(name) {
-  const binding = `licensebinding/${name}`;
+async function check(binding) {
   const request = randomUUID();
   await kubectl(['annotate', binding, '--overwrite', `licenselock.dev/requestedAt=${request}`]);
   for (const end = Date.now() + PATIENCE_MS; Date.now() < end; await sleep(250)) {
-    const { status } = JSON.parse(await kubectl(['get', binding, '-o=json']));
+    const { metadata, status } = JSON.parse(await kubectl(['get', binding, '-o=json']));
     if (status.lastHandledReconcileAt !== request) continue;
     const { Ready, Verified } = Object.fromEntries(status.conditions.map((it) => [it.type, it]));
     // In an outage the token has not been looked at, whatever Ready still says.
     if (Verified?.status !== 'False' && !PASSING.includes(Ready.reason))
-      return { status, reason: Ready.reason };
+      return { metadata, status, reason: Ready.reason };
   }
   return {};
 }

@@ -110,7 +110,7 @@ export function whyPlanWasForced(binding: Binding, after: BindingStatus): string
 
 export function claimRemains({ productInstanceId, instanceId, resourceId }: ClaimStatus): Notice {
   const lock = instanceId ? `, with subscription ${instanceId},` : '';
-  const note = `Marketplace cannot undo a claim. Product instance ${productInstanceId}${lock} stays with resource ${resourceId} until the buyer cancels or unlinks it.`;
+  const note = `Marketplace cannot undo a claim. Product instance ${productInstanceId}${lock} stays with resource ${resourceId}, unless the buyer cancels, swaps or unlinks it.`;
   return { type: 'Warning', reason: 'ClaimRemains', note };
 }
 

@@ -35,9 +35,9 @@ async function environment(s: Scenario) {
   return { PATH: HOME + delimiter + process.env.PATH, HOME, KUBECONFIG };
 }
 
-async function startHandler(s: Scenario) {
+async function startHandler(s: Scenario, variables = {}) {
   const PORT = String(await freePort());
-  const env = { ...(await environment(s)), PORT };
+  const env = { ...(await environment(s)), PORT, ...variables };
   const logFile = join(env.HOME, 'log');
   const script = join(root, 'examples/saas/handler.js');
   const { stop } = startDaemon(process.execPath, [script], { env, logFile });
@@ -85,6 +85,23 @@ test.concurrent(
       await s.kubectl(['delete', 'deployment,licensebinding', 'customer-7']);
       await s.untilPods(0);
       expect(log()).toBe('');
+    } finally {
+      await stop();
+    }
+  }),
+);
+
+test.concurrent(
+  'the handler removes the tenant of a made-up token also when an outage delayed the answer',
+  scenario({ emulator }, async (s) => {
+    const { visit, stop } = await startHandler(s, { PATIENCE_MS: '2000' });
+    const token = madeUp({ product_instance_id: 'x' });
+    try {
+      s.cloud.addFault({ method: 'ProductInstance.Claim' });
+      expect(await visit('7', token)).toMatch(/^202/);
+      s.cloud.clearFaults();
+      await eventually(async () => expect(await visit('7', token)).toMatch(/^403.*ClaimRejected/));
+      expect([...(await s.list('LicenseBinding')), ...(await s.list('Deployment'))]).toEqual([]);
     } finally {
       await stop();
     }
