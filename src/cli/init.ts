@@ -114,9 +114,9 @@ export function initCommand(): Command {
         helm: 'helm',
         helmArgs,
       };
-      // Exiting this way runs the handler that removes init's copy of the chart.
-      for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
-        process.once(signal, () => process.exit(128 + constants.signals[signal]));
+      // Exiting this way runs the handler that stops Helm and removes init's copy of the chart.
+      for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const)
+        process.on(signal, () => process.exit(128 + constants.signals[signal]));
       const result = await init(options).catch((error: unknown) => {
         if (error instanceof MissingFlagError) throw new UsageError(error.message);
         if (error instanceof InputError)

@@ -15,6 +15,11 @@ export class HelmError extends Error {
 export interface HelmRun {
   /** Stops Helm. The run then fails with a HelmError, once Helm has ended. */
   signal: AbortSignal;
+  /**
+   * Kills Helm at once when it is to stop. Helm ignores SIGTERM while it renders, and would go on
+   * after our own exit. Use this for a command that changes nothing.
+   */
+  killsAtOnce?: boolean;
   env?: NodeJS.ProcessEnv;
 }
 
@@ -22,7 +27,7 @@ export interface HelmRun {
 export function execHelm(
   program: string,
   args: string[],
-  { signal, env }: HelmRun,
+  { signal, killsAtOnce, env }: HelmRun,
 ): Promise<string> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
@@ -33,7 +38,7 @@ export function execHelm(
       else resolve(stdout.replaceAll('\r\n', '\n'));
     });
     const stop = (): void => {
-      child.kill('SIGTERM');
+      child.kill(killsAtOnce ? 'SIGKILL' : 'SIGTERM');
       setTimeout(() => child.kill('SIGKILL'), KILL_AFTER_MS).unref();
     };
     signal.addEventListener('abort', stop);

@@ -7,6 +7,7 @@ import type { Image } from '../lint/specification.ts';
 import { podPathOf } from '../lint/workloads.ts';
 import { InputError } from '../text/decode.ts';
 import type { Rendering } from './draft.ts';
+import { isInherited } from './image-guesses.ts';
 import { put } from './yaml-text.ts';
 
 export interface Trace {
@@ -55,7 +56,7 @@ function blankImageMaps(values: unknown): Path[] {
   return leavesOf(values, (value, key) => key === 'repository' && (value === '' || value === null))
     .map(({ path }) => path.slice(0, -1))
     .filter((map) => /image/i.test(String(map.at(-1))))
-    .filter((map) => map.lastIndexOf('global') <= 0 && map.every((it) => typeof it === 'string'));
+    .filter((map) => !isInherited(values, map) && map.every((it) => typeof it === 'string'));
 }
 
 function imagesByContainer({ manifests }: Rendering): Map<string, string> {

@@ -12,6 +12,8 @@ import {
 import { formatLocation, type Finding } from '../lint/finding.ts';
 import { lineFinder } from '../lint/outline.ts';
 import { InputError, readTextFile } from '../text/decode.ts';
+import { shallowLines } from '../text/yaml-indent.ts';
+import { YamlError } from '../text/yaml.ts';
 import { assigned, withValue, type Comments } from './yaml-text.ts';
 
 /** A file of the vendor's chart, which may not exist yet. Edits change `text`, and not the disk. */
@@ -65,13 +67,26 @@ export class YamlFile extends ChartFile {
 
   set(path: Path, value: unknown, comments?: Comments): void {
     if (JSON.stringify(this.get(...path)) === JSON.stringify(value)) return;
-    const edited = withValue(this.text, path, value, comments);
+    const edited = this.#withValue(path, value, comments);
     if (edited === undefined)
       throw new InputError(
         `${this.path}: ${formatPath(path)} cannot be set without changing other values, as happens where an anchor (&name) shares it. Write it out by itself`,
       );
     this.text = edited;
     this.#value = assigned(this.#value, path, value);
+  }
+
+  #withValue(path: Path, value: unknown, comments?: Comments): string | undefined {
+    try {
+      return withValue(this.text, path, value, comments);
+    } catch (cause) {
+      const [index] = cause instanceof YamlError ? shallowLines(this.text) : [];
+      if (index === undefined) throw cause;
+      throw new InputError(
+        `${this.path}:${index + 1}: this line continues a quoted text or a list in brackets, but is not indented further than its key. Helm reads that, but init cannot edit such a file. Indent the line`,
+        { cause },
+      );
+    }
   }
 
   /** Sets only the parts of `value` that the file lacks. */

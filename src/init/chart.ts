@@ -5,11 +5,11 @@ import { isRecord, listAt, parsePath } from '../lint/documents.ts';
 import { parseHelmignore, type IgnoreRules } from '../lint/helmignore.ts';
 import { textAt } from '../lint/manifests.ts';
 import { lowestMinor, OLDEST_MINOR } from '../lint/product-chart.ts';
+import { OUR_DIRECTORY, OUR_NAME } from '../lint/product-package.ts';
 import { InputError } from '../text/decode.ts';
 import { ChartFile, YamlFile } from './chart-file.ts';
 
-export const OUR_NAME = 'licenselock';
-export const OUR_DIRECTORY = `charts/${OUR_NAME}`;
+export { OUR_DIRECTORY, OUR_NAME };
 
 /** The vendor's chart. Its files are edited in memory, and written only once all has gone well. */
 export interface Chart {

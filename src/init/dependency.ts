@@ -23,6 +23,8 @@ export function addDependency(chart: Chart, version: string): string[] {
 
   listUs(requirements, version);
   addCondition(chart);
+  // Helm refuses a subchart whose key in values.yaml has nothing after it.
+  if (chart.values.get(chart.key) === null) chart.values.set([chart.key], { enabled: true });
   admitOurValues(chart.schema, chart.key);
   const notes = chart.unfetched.map(
     (name) => `Helm cannot install the chart while ${name} is missing from charts/. ${FETCH}.`,

@@ -7,7 +7,7 @@ import { copyFiles } from '../lint/chart-tree.ts';
 import { textAt, type Manifest } from '../lint/manifests.ts';
 import { changedFiles, oldestMinor, OUR_DIRECTORY, type Chart } from './chart.ts';
 import { renderWithHelm, type HelmOptions } from './helm.ts';
-import { isCrd, manifestsOf, splitRendered, without, type RenderedDocument } from './rendered.ts';
+import { isCrd, manifestsWithout, splitRendered, type RenderedDocument } from './rendered.ts';
 
 /** The arguments of one `helm template`. */
 export interface Install {
@@ -126,10 +126,11 @@ export class Draft {
     this.#saveEdits();
     const namespace = PROBE_NAMESPACE;
     const documents = await this.#render(this.#edited, { release, namespace, values }, []);
-    const manifests = manifestsOf(
-      documents
-        .filter((it) => /containers|LicenseBinding|SubchartValues/.test(it.text) && !isCrd(it))
-        .map((it) => without(POD_DETAILS, it)),
+    const manifests = manifestsWithout(
+      POD_DETAILS,
+      documents.filter(
+        (it) => /containers|LicenseBinding|SubchartValues/.test(it.text) && !isCrd(it),
+      ),
     );
     const json = textAt(manifests.find(({ kind }) => kind === 'SubchartValues')?.value, 'json');
     const subchartValues: unknown = json && JSON.parse(Buffer.from(json, 'base64').toString());

@@ -22,7 +22,10 @@ export async function renderWithHelm(
 ): Promise<string> {
   const timeout = AbortSignal.timeout(TIMEOUT_SECONDS * 1000);
   try {
-    return await execHelm(helm, args, { signal: AbortSignal.any([signal, timeout]) });
+    return await execHelm(helm, args, {
+      signal: AbortSignal.any([signal, timeout]),
+      killsAtOnce: true,
+    });
   } catch (cause) {
     if (!(cause instanceof HelmError)) throw cause;
     const message = timeout.aborted
@@ -34,6 +37,7 @@ export async function renderWithHelm(
 
 function adviceOn(failure: string): string {
   if (failure.includes('missing in charts/')) return FETCH;
+  if (/YAML parse error|failed to parse/.test(failure)) return 'Correct that file';
   if (failure.includes('requires kubeVersion'))
     return `licenselock needs Kubernetes 1.${OLDEST_MINOR} or later, so let kubeVersion admit that`;
   return 'If the chart needs values that a buyer gives, pass some with --values or --set';

@@ -12,17 +12,26 @@ export interface Guesses {
 
 export function guessImages(references: string[], values: unknown): Guesses {
   const parts = new Set(references.flatMap(partsOf));
-  // Helm copies the global values into every subchart, and only the top chart's copy can be set.
   const leaves = leavesOf(values, (value) => parts.has(String(value)));
   const index = new ValueIndex(
     values,
-    leaves.filter((it) => it.path.lastIndexOf('global') <= 0),
+    leaves.filter((it) => !isInherited(values, it.path)),
   );
   const found = references.map((image) => ({ image, guesses: guessesFor(image, index) }));
   return {
     guesses: distinctImages(found.flatMap((it) => it.guesses)),
     unexplained: found.filter((it) => it.guesses.length === 0).map(({ image }) => image),
   };
+}
+
+/**
+ * Whether a subchart has this value from its parent's `global`. Helm copies those into every subchart,
+ * and only the parent's copy can be set. A global value that only the subchart has can be set there.
+ */
+export function isInherited(values: unknown, path: Path): boolean {
+  const at = path.lastIndexOf('global');
+  const parents = path.slice(0, Math.max(at, 0)).map((_, length) => path.slice(0, length));
+  return parents.some((it) => valueAt(values, [...it, ...path.slice(at)]) !== undefined);
 }
 
 /** Every text that a value would have to hold to be a part of this image. */

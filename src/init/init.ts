@@ -2,15 +2,16 @@
 // chart. The vendor's files are written last, and only if nothing was refused.
 import { posix } from 'node:path';
 import { filesOfChart } from '../lint/chart-tree.ts';
-import { parsePath, valueAt } from '../lint/documents.ts';
+import { formatPath, parsePath, valueAt } from '../lint/documents.ts';
 import { distinctImages, imagesIn } from '../lint/images.ts';
 import { textAt } from '../lint/manifests.ts';
+import { whyIncomplete } from '../lint/product-package.ts';
 import type { Report } from '../lint/report.ts';
 import { InputError } from '../text/decode.ts';
 import { licensingAnswers, vendorAnswers } from './answers.ts';
 import { addLicensing, type LicensingOptions } from './binding.ts';
 import { YamlFile } from './chart-file.ts';
-import { openChart, OUR_DIRECTORY, type Chart } from './chart.ts';
+import { openChart, type Chart } from './chart.ts';
 import { addDependency } from './dependency.ts';
 import { Draft, PROBE_RELEASE, type Rendering } from './draft.ts';
 import { checkGitignore } from './gitignore.ts';
@@ -64,7 +65,8 @@ export async function init(options: InitOptions): Promise<InitResult> {
   if (!version) throw new Error(`${ourChart} lacks licenselock's chart: install the package again`);
   const ourFiles = filesOfChart(ourChart);
   const chart = openChart(options.directory);
-  refuseIgnoring(chart, ourFiles);
+  const ignoring = whyIncomplete(chart.ignores, chart.ignored.path, ourFiles);
+  if (ignoring) throw new InputError(ignoring);
   const release = options.release ?? releaseNameFor(chart.name);
   const isSpecified = hasSpecification(chart);
   const draft = new Draft(chart, options);
@@ -87,10 +89,11 @@ export async function init(options: InitOptions): Promise<InitResult> {
     ignoreInPackage(chart);
     // Listing the images seldom changes values.yaml, so the result is rendered at the same time.
     const [early, earlyValues] = [renderAfter(draft, release), chart.values.text];
-    const untraced = await addImages(draft, licensing.rendering);
+    const { untraced, notes: onImages } = await addImages(draft, licensing.rendering);
     const after = chart.values.text === earlyValues ? early : renderAfter(draft, release);
     const verdict = await judge(chart, release, { ...before, ...after }, licensing.choseSelector);
     notes.push(
+      ...onImages,
       ...unheeded(chart, productId, registry),
       ...verdict.notes,
       ...checkGitignore(chart.directory, ourFiles),
@@ -112,21 +115,6 @@ function releaseNameFor(chartName: string): string {
   return name.slice(0, 53).replace(/^-|-$/g, '') || 'product';
 }
 
-/** The vendor's .helmignore applies to subcharts too. A rule such as `*.json` would silently drop our schema. */
-function refuseIgnoring({ ignores, ignored }: Chart, ourFiles: string[]): void {
-  for (const name of ourFiles.filter((it) => !posix.basename(it).startsWith('.'))) {
-    const steps = `${OUR_DIRECTORY}/${name}`.split('/');
-    for (let length = 1; length <= steps.length; length++) {
-      const path = steps.slice(0, length).join('/');
-      const rule = ignores(path, length < steps.length);
-      if (rule)
-        throw new InputError(
-          `the line "${rule}" in ${ignored.path} would leave ${path} out of the package, and licenselock needs it. Remove the line, or make it narrower: a line that starts with / matches only from the chart's root`,
-        );
-    }
-  }
-}
-
 /** Helm reads `version: 1.10` as the number 1.1, and would push the chart over the real version 1.1. */
 function quoteVersion({ metadata, version }: Chart): string[] {
   const asHelmReads = String(metadata.get('version'));
@@ -135,8 +123,11 @@ function quoteVersion({ metadata, version }: Chart): string[] {
   return [`The version ${version} in Chart.yaml is now in quotes. Helm read it as ${asHelmReads}.`];
 }
 
-/** Lists the images in product.yaml. Resolves to the images that no value names, and so cannot be listed. */
-async function addImages(draft: Draft, rendering: Rendering): Promise<string[]> {
+/** Lists the images in product.yaml. `untraced` are the images that no value names, and so cannot be listed. */
+async function addImages(
+  draft: Draft,
+  rendering: Rendering,
+): Promise<{ untraced: string[]; notes: string[] }> {
   const { chart } = draft;
   const { values, key } = chart;
   const answers = [vendorAnswers(chart), licensingAnswers(values.get(), key)];
@@ -146,13 +137,20 @@ async function addImages(draft: Draft, rendering: Rendering): Promise<string[]> 
   );
   // Marketplace reads only the top chart's values.yaml, so a subchart's defaults are repeated there.
   const repeated: Record<string, unknown> = {};
+  const notes: string[] = [];
   for (const path of images.flatMap((image) => Object.values(image).map(parsePath))) {
     const whole = upToFirstList(path) ?? path;
-    if (values.get(...whole) === undefined) put(repeated, whole, valueAt(all, whole) ?? '');
+    if (values.get(...whole) !== undefined) continue;
+    put(repeated, whole, valueAt(all, whole) ?? '');
+    const part = valueAt(all, path);
+    if (typeof part === 'number')
+      notes.push(
+        `${formatPath(path)} is now in values.yaml as ${part}, which is how Helm reads the subchart's value. The subchart may spell it otherwise, as 1.10 for 1.1. Look there, and write the tag in quotes.`,
+      );
   }
   for (const [name, value] of Object.entries(repeated)) values.fill([name], value);
   listImages(chart, distinctImages([...images, ...imagesIn(values.get())]));
-  return untraced;
+  return { untraced, notes };
 }
 
 /** Keeps product.yaml and values-emulator.yaml out of the package. The emulator licenses anyone for free. */

@@ -119,6 +119,7 @@ function lintProduct(
     specification: chart.specification.document(),
     values: chart.values.document(),
     chart: chart.metadata.document(),
+    requirements: chart.requirements.document(),
     directory: chart.directory,
     packaged: chart.files,
   });

@@ -1,6 +1,7 @@
 // The output of `helm template`, cut into documents without parsing it. A large chart is rendered
 // several times, and parsing all of the output each time would take most of init's time.
 import { parseDocuments } from '../lint/documents.ts';
+import type { Finding } from '../lint/finding.ts';
 import { manifestsIn, type Manifest } from '../lint/manifests.ts';
 
 export interface RenderedDocument {
@@ -21,6 +22,15 @@ export function splitRendered(output: string): RenderedDocument[] {
 export function manifestsOf(documents: RenderedDocument[]): Manifest[] {
   const text = documents.map((it) => it.text).join('');
   return parseDocuments(text, '', []).flatMap((it) => manifestsIn(it, []));
+}
+
+/** Like `manifestsOf`, but saves time by not parsing what is under the given keys. */
+export function manifestsWithout(keys: string[], documents: RenderedDocument[]): Manifest[] {
+  const findings: Finding[] = [];
+  const text = documents.map((it) => without(keys, it).text).join('');
+  const manifests = parseDocuments(text, '', findings).flatMap((it) => manifestsIn(it, []));
+  // `without` goes by indentation, so it may cut in the middle of a quoted text of several lines.
+  return findings.length > 0 ? manifestsOf(documents) : manifests;
 }
 
 export function isCrd({ text }: RenderedDocument): boolean {

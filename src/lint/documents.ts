@@ -1,5 +1,6 @@
 import { isMap, isNode, isScalar, isSeq } from 'yaml';
 import type * as z from 'zod';
+import { indentContinuations } from '../text/yaml-indent.ts';
 import { readQuickly } from '../text/yaml-quick.ts';
 import { YamlError, YamlReader, type YamlDocument } from '../text/yaml.ts';
 import { finding, type Finding, type Location, type Rule } from './finding.ts';
@@ -15,6 +16,7 @@ export interface Document {
   locate(...path: Path): Location;
 }
 
+const NO_BREAK_SPACE = '\u00A0';
 const UNRENDERED = 'holds a Go template: render the chart first, with `helm template`';
 
 /** Each document is parsed by itself, so that an open quote in one cannot swallow the next. */
@@ -39,12 +41,33 @@ export function parseDocuments(text: string, file: string, findings: Finding[]):
       const [only, ...more] = read(piece, before);
       return only && 'value' in only && only.value !== null && more.length === 0 ? only : undefined;
     };
-    const large = part.length > PIECE_LENGTH ? readInPieces(part, start, readPiece) : undefined;
-    return (large ? [large] : read(part, start)).flatMap((result) => {
-      if ('value' in result) return result.value === null ? [] : [result];
-      findings.push(result);
-      return [];
+    const readAll = (all: string): (Document | Finding)[] => {
+      const large = all.length > PIECE_LENGTH ? readInPieces(all, start, readPiece) : undefined;
+      return large ? [large] : read(all, start);
+    };
+    const results = readAll(part);
+    const mended = results.every((it) => 'value' in it) ? part : indentContinuations(part);
+    return (mended === part ? results : readAll(mended)).flatMap((result) => {
+      if (!('value' in result)) findings.push(result);
+      else if (part.includes(NO_BREAK_SPACE)) findings.push(...pastedIndents(result, []));
+      return 'value' in result && result.value !== null ? [result] : [];
     });
+  });
+}
+
+/**
+ * YAML takes a no-break space for a letter. So a line that a web page has indented with them is still
+ * valid, but its key lands in another map, where a setting such as `limits` is silently ignored.
+ */
+function pastedIndents(document: Document, path: Path): Finding[] {
+  const value = valueAt(document.value, path);
+  if (typeof value !== 'object' || value === null) return [];
+  return Object.keys(value).flatMap((key, index) => {
+    const inner = [...path, Array.isArray(value) ? index : key];
+    const message = 'This line is indented with no-break spaces: retype them as ordinary ones.';
+    return key.startsWith(NO_BREAK_SPACE)
+      ? [finding('unreadable', document.locate(...inner), message)]
+      : pastedIndents(document, inner);
   });
 }
 

@@ -20,6 +20,7 @@ export const RULES = {
   'field-type': 'error',
   'trial-value': 'error',
   'packaged-key': 'error',
+  'ignored-file': 'error',
   'stale-version': 'error',
   'any-product': 'warning',
   'not-covered': 'warning',

@@ -37,10 +37,14 @@ export async function lint(input: LintInput): Promise<Report> {
     const beside = join(dirname(product.values), 'Chart.yaml');
     const hasChart = product.values !== STDIN && existsSync(beside);
     const chart = hasChart ? await readOne(beside, findings) : undefined;
+    // Helm lets requirements.yaml override Chart.yaml, whatever the chart's apiVersion.
+    const old = join(dirname(product.values), 'requirements.yaml');
+    const requirements =
+      (hasChart && existsSync(old) ? (await read(old, findings))[0] : undefined) ?? chart;
     const workloads = release.coverage.map(({ workload }) => workload);
     if (specification && values)
-      findings.push(...checkProduct({ specification, values, chart }, workloads));
-    if (hasChart) findings.push(...checkPackage(dirname(product.values), chart));
+      findings.push(...checkProduct({ specification, values, chart, requirements }, workloads));
+    if (hasChart) findings.push(...checkPackage(dirname(product.values), requirements));
   }
   return toReport(release, findings, skipped);
 }

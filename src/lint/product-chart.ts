@@ -38,12 +38,19 @@ function wrongTag({ files }: Product): Finding[] {
   return [fieldFinding('stale-version', files.specification, at, problem)];
 }
 
-function ociDependencies({ files: { chart } }: Product): Finding[] {
+function ociDependencies({ files: { requirements } }: Product): Finding[] {
   const problem =
     'Marketplace allows no oci:// dependency. Unpack it into charts/, and write file://charts/<name>';
-  return listAt(chart?.value, 'dependencies').flatMap((dependency, index) =>
-    chart && textAt(dependency, 'repository')?.startsWith('oci://')
-      ? [fieldFinding('oci-dependency', chart, ['dependencies', index, 'repository'], problem)]
+  return listAt(requirements?.value, 'dependencies').flatMap((dependency, index) =>
+    requirements && textAt(dependency, 'repository')?.startsWith('oci://')
+      ? [
+          fieldFinding(
+            'oci-dependency',
+            requirements,
+            ['dependencies', index, 'repository'],
+            problem,
+          ),
+        ]
       : [],
   );
 }

@@ -60,8 +60,8 @@ function floatingTag(image: Image, { files: { values } }: Product): Finding[] {
 function unquotedTag({ tag }: Image, { files: { values } }: Product): Finding[] {
   const path = parsePath(tag ?? '');
   const value = valueAt(values.value, path);
-  if (typeof value !== 'number') return [];
-  const problem = `is read as the number ${value}. Put it in quotes, since Helm turns a tag such as 1.10 into 1.1, and 20240101 into 2.0240101e+07`;
+  if (typeof value !== 'number' && typeof value !== 'boolean') return [];
+  const problem = `is read as the ${typeof value} ${value}. Put it in quotes, since Helm turns a tag such as 1.10 into 1.1, 20240101 into 2.0240101e+07, and y into true`;
   return [fieldFinding('unquoted-tag', values, path, problem)];
 }
 
@@ -95,8 +95,8 @@ function unlisted({ images, ours, files: { values } }: Product): Image[] {
 }
 
 /** licenselock's chart passes flags and writes fields that an image of an older version does not know. */
-function staleImage(ours: Path, { files: { values, chart } }: Product): Finding[] {
-  const dependency = listAt(chart?.value, 'dependencies').find(
+function staleImage(ours: Path, { files: { values, requirements } }: Product): Finding[] {
+  const dependency = listAt(requirements?.value, 'dependencies').find(
     (it) =>
       textAt(it, 'name') === 'licenselock' &&
       (textAt(it, 'alias') ?? 'licenselock') === formatPath(ours),
@@ -106,7 +106,7 @@ function staleImage(ours: Path, { files: { values, chart } }: Product): Finding[
   const path = [...ours, 'image', 'tag'];
   const tag = textAt(values.value, ...path);
   if (!tag || !version || !isOlder(tag, version)) return [];
-  const problem = `is ${tag}, but Chart.yaml depends on licenselock ${version}, whose chart does not work with an older image. Build the image of ${version}, and name it here`;
+  const problem = `is ${tag}, but the chart depends on licenselock ${version}, whose chart does not work with an older image. Build the image of ${version}, and name it here`;
   return [fieldFinding('stale-version', values, path, problem)];
 }
 

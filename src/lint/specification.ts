@@ -117,6 +117,8 @@ export interface ProductFiles {
   values: Document;
   /** The Chart.yaml beside the values, if there is one. */
   chart: Document | undefined;
+  /** The file that lists the chart's dependencies: Chart.yaml, or requirements.yaml in an old chart. */
+  requirements: Document | undefined;
 }
 
 export interface Product extends Specification {

@@ -2,7 +2,7 @@
 // it builds no syntax tree. Whatever is unusual or faulty is left to yaml.ts, which also words the errors.
 import { FAILSAFE_SCHEMA, load, Type, type EventType, type State } from 'js-yaml';
 import { Document, isScalar, type ScalarTag } from 'yaml';
-import { AS_KUBERNETES_READS } from './yaml.ts';
+import { AS_KUBERNETES_READS } from './yaml-kubernetes.ts';
 
 /** Text on which the two libraries may disagree. A false alarm, as inside a comment, only costs time. */
 const UNUSUAL = [
@@ -22,7 +22,7 @@ const UNUSUAL = [
   /^%|[\t\uFEFF\u2028\u2029]|\r(?!\n)/m,
 ];
 
-/** The rules of yaml.ts by which `yes` is true and `0x1F` is a number. js-yaml's own rules differ. */
+/** The rules by which `yes` is true and `0x1F` is a number. js-yaml's own rules differ. */
 const { schema: fullSchema, options } = new Document(null, AS_KUBERNETES_READS);
 const RULES = fullSchema.tags.filter(
   (tag): tag is ScalarTag => tag.default === true && tag.test !== undefined,

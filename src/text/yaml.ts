@@ -14,25 +14,16 @@ import {
   type DocumentOptions,
   type Node,
   type SchemaOptions,
-  type Tags,
 } from 'yaml';
 import { InputError } from './decode.ts';
 import { whyTooCostly } from './yaml-cost.ts';
+import { AS_KUBERNETES_READS } from './yaml-kubernetes.ts';
 
 /** Which flavour of YAML a text is written in. */
 export interface Dialect extends Pick<DocumentOptions, 'version'>, SchemaOptions {
   /** Refuses a map that has the same key twice. Otherwise the last value wins, as in Helm. */
   uniqueKeys?: boolean;
 }
-
-/** Kubernetes reads YAML 1.1, where `yes` is true, but takes dates and times for strings. */
-export const AS_KUBERNETES_READS = {
-  version: '1.1',
-  customTags: (tags: Tags): Tags =>
-    tags.filter(
-      (it) => typeof it === 'string' || !(it.tag.endsWith(':timestamp') || it.format === 'TIME'),
-    ),
-} as const satisfies Dialect;
 
 /** YAML that is malformed, or too costly to read. The message names the file and the line. */
 export class YamlError extends InputError {
@@ -104,7 +95,10 @@ export class YamlReader {
   }
 
   #read(tree: Document.Parsed, text: string, fault: Fault): unknown {
-    const [error] = tree.errors;
+    // Helm and kubectl accept a comment with no space before it, as in `"x"#note`.
+    const error = tree.errors.find(
+      ({ message }) => !message.startsWith('Comments must be separated'),
+    );
     if (error) throw pastingSlip(text, fault) ?? fault('syntax', invalid(error.code), error.pos[0]);
     const undo: (() => void)[] = [];
     try {
@@ -172,7 +166,7 @@ function invalid(code: string): string {
 
 /** Mistakes that come with YAML pasted from a web page. The library's error code would not name them. */
 const PASTING_SLIPS: [RegExp, string][] = [
-  [/^```/m, 'a Markdown code fence: remove it'],
+  [/^(?:```|~~~)/m, 'a Markdown code fence: remove it'],
   [/^ *(?:[\w./-]+:|-)?\u00A0/m, 'a no-break space in place of an ordinary one: retype it'],
 ];
 

@@ -5,6 +5,7 @@ import type { Labels } from '../crds/selector.ts';
 import { specSchema, type BindingSpec } from '../crds/spec.ts';
 import { readOperator, type Deployment, type OperatorDeployment } from '../settings/deployment.ts';
 import { InputError } from '../text/decode.ts';
+import { indentContinuations } from '../text/yaml-indent.ts';
 import { readYaml } from '../text/yaml.ts';
 
 export interface Rendering {
@@ -61,7 +62,8 @@ const ADDRESS_SETTINGS = {
  * subscriptions and unlinks them, so it must never reach the real License Manager.
  */
 export function readRendering(text: string, namespace: string): Rendering {
-  const objects = readYaml(text, 'the rendered chart').flatMap(
+  const documents = text.split(/^(?=---$)/m).map(indentContinuations);
+  const objects = readYaml(documents.join(''), 'the rendered chart').flatMap(
     (it) => objectSchema.safeParse(it).data ?? [],
   );
   const deployments = objects.flatMap(ownDeployment);
