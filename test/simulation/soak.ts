@@ -44,8 +44,6 @@ function report(seeds, held, played, total) {
  * resolves to a Map from each seed that failed to its report.
  */
 async function soakOnCluster(kind, play, batch, firstSeed, total) {
-  if (total === 0) return;
-  const cluster = await prepare();
   for (let played = 0; played < total;) {
     const length = Math.min(batch, total - played);
     const seeds = Array.from({ length }, (_, n) => firstSeed + played + n);
@@ -58,7 +56,6 @@ async function soakOnCluster(kind, play, batch, firstSeed, total) {
     played += length;
     report(`The ${kind} seeds ${seeds[0]} to ${seeds.at(-1)}`, failures.size === 0, played, total);
   }
-  await cluster?.stop();
 }
 
 /** Each of these has an operator of its own, so only a few are played at once. */
@@ -104,9 +101,11 @@ if (!values['no-crashes']) await soakCrashes();
 // Unless told otherwise, there is one of the other kinds for every twenty pod histories.
 const countOrShare = (flag) => (values[flag] ? count(flag) : Math.floor(podHistories / 20));
 const [reaches, limits] = ['reach-histories', 'limit-histories'].map(countOrShare);
+const cluster = podHistories + reaches + limits > 0 ? await prepare() : undefined;
 await soakOnCluster('pod', playPodHistories, POD_BATCH, seed, podHistories);
 await soakOnCluster('reach', playReachHistories, REACH_BATCH, seed, reaches);
 await soakOnCluster('limit', playLimitHistories, LIMIT_BATCH, seed, limits);
+await cluster?.stop();
 await soakLocks(seed, histories);
 for (const flags of repeats) console.error(`To repeat: npm run test:soak -- ${flags}`);
 process.exitCode = repeats.length > 0 ? 1 : 0;
