@@ -9,6 +9,19 @@ export default defineConfig(
   tseslint.configs.recommended,
   { rules: { 'no-undef': 'off', eqeqeq: 'error', 'no-duplicate-imports': 'error' } },
   {
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            "CallExpression[arguments.length=1]:matches([callee.name='assert'], [callee.object.name='assert'][callee.property.name='ok'])",
+          message:
+            'Give a message. To make one up, Node parses the source file, which under tsx can block for minutes.',
+        },
+      ],
+    },
+  },
+  {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

@@ -27,6 +27,11 @@ export class History {
   requestedAt;
   /** All that has been so since the last rest. An operator that lags may act on any of it. */
   lately = this.#nothingLately();
+  /**
+   * The UIDs of pods that waited while the status showed the workload's one lock. The patch that lifts
+   * such a gate may be on its way when a lapse is written, and may be seen only after the next rest.
+   */
+  owedStart = new Set();
 
   constructor(script, { cluster, namespace, cloud, nodes }) {
     Object.assign(this, { script, cluster, namespace, cloud, nodes });
@@ -48,6 +53,7 @@ export class History {
     if (this.deleted.has(ownerOf(object)?.uid)) this.deleted.add(uid);
     if (type === 'DELETED') return void this.objects.delete(uid);
     this.objects.set(uid, object);
+    this.#noteOwedStarts();
     try {
       if (object.kind === 'LicenseBinding') checkStatusRules(object);
       if (object.kind !== 'Pod') return;
@@ -240,6 +246,13 @@ export class History {
       this.workload = await this.namespace.patch(this.script.kind, this.name, this.#manifest());
   }
 
+  #noteOwedStarts() {
+    const [binding] = this.all('LicenseBinding');
+    const showsLock = binding?.status.locks?.some((lock) => lock.valid);
+    if (this.script.seats || !showsLock || !this.lately.locked.has(this.resourceId)) return;
+    for (const pod of this.all('Pod').filter(isGated)) this.owedStart.add(pod.metadata.uid);
+  }
+
   #noteWants() {
     const { replicas, surge, start } = this.wants;
     const size = this.script.kind === 'DaemonSet' ? NODES : replicas;
@@ -267,7 +280,7 @@ export class History {
 
   async #deleteWorkload(propagationPolicy) {
     const { uid } = this.workload.metadata;
-    await eventually(() => assert.ok(this.objects.has(uid)), PATIENCE);
+    await eventually(() => assert.ok(this.objects.has(uid), 'the workload is seen'), PATIENCE);
     this.workload = undefined;
     await this.namespace.delete(this.script.kind, this.name, { propagationPolicy });
     await eventually(() => assert.ok(!this.objects.has(uid), 'the workload goes'), PATIENCE);
@@ -297,7 +310,10 @@ export class History {
     if (!patched) return;
     const { uid, resourceVersion } = patched.metadata;
     const seen = () => Number(this.objects.get(uid)?.metadata.resourceVersion ?? Infinity);
-    await eventually(() => assert.ok(seen() >= Number(resourceVersion)), PATIENCE);
+    await eventually(
+      () => assert.ok(seen() >= Number(resourceVersion), 'the watch lags'),
+      PATIENCE,
+    );
   }
 
   #patchPod({ metadata: { name, uid } }, metadata) {

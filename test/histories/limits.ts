@@ -144,7 +144,7 @@ class LimitHistory {
         return;
       }
       assert.equal(reason, undefined);
-      assert.ok(!refuses(this.seen));
+      assert.ok(!refuses(this.seen), 'the status still refuses');
       const live = await this.cluster.request('GET', this.namespace.path(script.kind, name));
       assert.equal(live.status.observedGeneration, live.metadata.generation);
       const pods = (await this.pods()).length;

@@ -9,10 +9,11 @@ const names = (pods) => pods.map((pod) => pod.metadata.name);
 
 /** Holds whenever a gate is lifted, however far the operator lags. */
 export function checkStart(history, pod) {
-  const { script, lately, deleted, resourceId } = history;
+  const { script, lately, owedStart, deleted, resourceId } = history;
   const started = `${pod.metadata.name} started`;
   assert.ok(
-    lately.locked.has(seatIdOf(pod)),
+    lately.locked.has(seatIdOf(pod)) ||
+      (owedStart.has(pod.metadata.uid) && seatIdOf(pod) === resourceId),
     `${started} under an ID that no paid subscription had`,
   );
   if (!script.seats) return;

@@ -47,7 +47,7 @@ async function overtakeExtension(world, operator, ms) {
   world.time += 25_000;
   operator.fault = { kind: 'pause', after: 2 };
   await operator.round();
-  assert(operator.isPaused);
+  assert(operator.isPaused, 'the operator is paused');
   await world.delete('licensebindings');
   const other = new SimulatedOperator(world, 'other');
   await runFor(world, other, ms);
