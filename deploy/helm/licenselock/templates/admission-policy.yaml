@@ -48,6 +48,7 @@ spec:
         (has(params.spec.namespaceSelector)
           ? params.metadata.namespace == '{{ $namespace }}'
           : params.metadata.namespace == {{ include "licenselock.cel.namespace" . }})
+  {{- /* A variable is evaluated only when it is needed. Most objects are not covered, so each && asks that first. */}}
   variables:
     - name: labels
       expression: |-
@@ -110,7 +111,7 @@ spec:
         ({{ include "licenselock.cel.isOfOwnRelease" . | indent 10 | trim }})
     - name: isCoveredPod
       expression: |-
-        variables.isPodOrJob && (variables.isSelected || variables.isTarget) && !variables.isSpared
+        (variables.isSelected || variables.isTarget) && variables.isPodOrJob && !variables.isSpared
     - name: isUnlicensed
       expression: |-
         {{- include "licenselock.cel.isUnlicensed" . | nindent 8 }}
@@ -125,7 +126,7 @@ spec:
           : variables.isCoveredPod
   validations:
     - expression: |-
-        !(variables.isUnlicensed && variables.isRefused)
+        !(variables.isRefused && variables.isUnlicensed)
       reason: Forbidden
       message: A LicenseBinding has no licence for this workload. `kubectl get licensebindings -A` shows which.
       {{- /* The API server drops a message that has a line break, or more than 5 KiB. dyn() is for 1.30, where the type of a parameter has no namespace. */}}
