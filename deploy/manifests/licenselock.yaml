@@ -632,7 +632,7 @@ spec:
             key in dyn(params).metadata.?labels.orValue({}) &&
             dyn(object).metadata.?labels.orValue({})[?key].orValue('') == dyn(params).metadata.labels[key]))
     - name: isCoveredPod
-      expression: variables.isPodOrJob && (variables.isSelected || variables.isTarget)
+      expression: (variables.isSelected || variables.isTarget) && variables.isPodOrJob
         && !variables.isSpared
     - name: isUnlicensed
       expression: >-
@@ -664,7 +664,7 @@ spec:
           ? variables.resource in variables.refusedResources && variables.isReached && !variables.isOfOwnRelease
           : variables.isCoveredPod
   validations:
-    - expression: "!(variables.isUnlicensed && variables.isRefused)"
+    - expression: "!(variables.isRefused && variables.isUnlicensed)"
       reason: Forbidden
       message: A LicenseBinding has no licence for this workload. `kubectl get
         licensebindings -A` shows which.
