@@ -28,10 +28,11 @@ export class History {
   /** All that has been so since the last rest. An operator that lags may act on any of it. */
   lately = this.#nothingLately();
   /**
-   * The UIDs of pods that waited while the status showed the workload's one lock. The patch that lifts
-   * such a gate may be on its way when a lapse is written, and may be seen only after the next rest.
+   * By a pod's UID, each list of paid locks that the status showed while the pod waited at its gate.
+   * The patch that lifts the gate may be on its way when a lapse is written, and be seen only after
+   * the next rest. So any of these lists can justify the pod's start.
    */
-  owedStart = new Set();
+  waitedUnder = new Map();
 
   constructor(script, { cluster, namespace, cloud, nodes }) {
     Object.assign(this, { script, cluster, namespace, cloud, nodes });
@@ -53,7 +54,7 @@ export class History {
     if (this.deleted.has(ownerOf(object)?.uid)) this.deleted.add(uid);
     if (type === 'DELETED') return void this.objects.delete(uid);
     this.objects.set(uid, object);
-    this.#noteOwedStarts();
+    this.#noteWaitingPods();
     try {
       if (object.kind === 'LicenseBinding') checkStatusRules(object);
       if (object.kind !== 'Pod') return;
@@ -246,11 +247,13 @@ export class History {
       this.workload = await this.namespace.patch(this.script.kind, this.name, this.#manifest());
   }
 
-  #noteOwedStarts() {
+  #noteWaitingPods() {
     const [binding] = this.all('LicenseBinding');
-    const showsLock = binding?.status.locks?.some((lock) => lock.valid);
-    if (this.script.seats || !showsLock || !this.lately.locked.has(this.resourceId)) return;
-    for (const pod of this.all('Pod').filter(isGated)) this.owedStart.add(pod.metadata.uid);
+    const shown = (binding?.status.locks ?? [])
+      .filter((lock) => lock.valid && this.lately.locked.has(lock.resourceId))
+      .map((lock) => lock.resourceId);
+    for (const { metadata } of this.all('Pod').filter(isGated))
+      this.waitedUnder.set(metadata.uid, [...(this.waitedUnder.get(metadata.uid) ?? []), shown]);
   }
 
   #noteWants() {

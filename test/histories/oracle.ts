@@ -9,11 +9,11 @@ const names = (pods) => pods.map((pod) => pod.metadata.name);
 
 /** Holds whenever a gate is lifted, however far the operator lags. */
 export function checkStart(history, pod) {
-  const { script, lately, owedStart, deleted, resourceId } = history;
+  const { script, lately, waitedUnder, deleted, resourceId } = history;
+  const shown = waitedUnder.get(pod.metadata.uid) ?? [];
   const started = `${pod.metadata.name} started`;
   assert.ok(
-    lately.locked.has(seatIdOf(pod)) ||
-      (owedStart.has(pod.metadata.uid) && seatIdOf(pod) === resourceId),
+    lately.locked.has(seatIdOf(pod)) || shown.flat().includes(seatIdOf(pod)),
     `${started} under an ID that no paid subscription had`,
   );
   if (!script.seats) return;
@@ -26,7 +26,7 @@ export function checkStart(history, pod) {
   const running = history
     .all('Pod')
     .filter((it) => hasStarted(it) && !deleted.has(ownerOf(it)?.uid));
-  const seats = lately.paid.size;
+  const seats = Math.max(lately.paid.size, ...shown.map((locks) => locks.length));
   const surge = lately.images.size > 1 ? lately.surge : 0;
   if (script.kind === 'Deployment') {
     const message = `${started} beyond ${seats} seats and ${surge} of surge`;
